@@ -1,0 +1,1 @@
+"""Benchmark nonsmooth optimization methods and reproduce papers about them."""

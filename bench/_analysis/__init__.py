@@ -1,0 +1,1 @@
+"""Rankings and profiles, computed from stored results."""

@@ -1,0 +1,1 @@
+"""Subproblems that the methods share."""
