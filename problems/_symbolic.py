@@ -24,8 +24,8 @@ class _Program:
         self._function = ca.Function("program", [x], [y])
         self._x, self._y = np.zeros(x.numel()), np.zeros(y.numel())
         self._buffer, self._run = self._function.buffer()
-        self._buffer.set_arg(0, memoryview(self._x))
-        self._buffer.set_res(0, memoryview(self._y))
+        self._buffer.set_arg(0, self._x.data)
+        self._buffer.set_res(0, self._y.data)
         self._lock = threading.Lock()
 
     def __call__(self, x: Array) -> Array:

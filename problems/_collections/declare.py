@@ -19,7 +19,6 @@ from .._types import Array
 BUILT_IN: dict[str, Entry] = {}
 
 F = TypeVar("F", bound=Callable[..., Any])
-T = TypeVar("T")
 
 
 def data_file(name: str) -> str:
@@ -33,7 +32,7 @@ def constants(name: str) -> dict[str, Array]:
     return {key: np.array(v, dtype=float) for key, v in tables.items() if isinstance(v, list)}
 
 
-def _at(n: int, value: T | Callable[[int], T]) -> T:
+def _at(n: int, value: Any) -> Any:
     return value(n) if callable(value) else value
 
 
