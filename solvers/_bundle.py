@@ -1,0 +1,65 @@
+"""A bounded bundle of cuts, kept relative to a centre."""
+
+import numpy as np
+
+from nsobench.problems._types import Array
+
+from ._subproblems.bundle import Step, solve_bundle
+
+
+def default_size(n: int) -> int:
+    """Room for the n + 1 cuts that can be active and as many again, while that stays cheap."""
+    return min(2 * n + 20, 200)
+
+
+class Bundle:
+    """Cut i is the affine function d ↦ f(centre) − errors[i] + G[i]ᵀd.
+
+    distances[i] bounds how far from the centre the cut was made.
+    """
+
+    def __init__(self, g: Array, size: int) -> None:
+        self.size = max(size, 3)
+        self.G = np.array(g, ndmin=2)
+        self.errors = np.zeros(1)
+        self.distances = np.zeros(1)
+        self.lam = np.ones(1)  # the last multipliers, which start the next solve
+
+    def __len__(self) -> int:
+        return len(self.errors)
+
+    def add(self, g: Array, error: float, distance: float = 0.0) -> None:
+        if len(self) >= self.size:
+            self._make_room()
+        self.G = np.concatenate([self.G, g[None]])
+        self.errors = np.concatenate([self.errors, [error]])
+        self.distances = np.concatenate([self.distances, [distance]])
+        self.lam = np.concatenate([self.lam, [0.0]])
+
+    def move(self, d: Array, change: float) -> None:
+        """Move the centre by d, where f is larger by `change`."""
+        self.errors = self.errors + change - self.G.dot(d)
+        self.distances = self.distances + np.sqrt(d.dot(d))
+
+    def solve(self, u: float, errors: Array | None = None) -> Step:
+        """The proximal step for the weight u, optionally with other errors than the cuts' own."""
+        e = np.maximum(self.errors, 0) if errors is None else errors
+        step = solve_bundle(self.G, e, u, self.lam)
+        self.lam = step.lam
+        return step
+
+    def _make_room(self) -> None:
+        """Drop an idle cut; if all are active, merge two, which keeps the last solution."""
+        idle = np.flatnonzero(self.lam[:-1] == 0)
+        if idle.size:
+            leaving = idle[0]
+        else:
+            leaving, kept = pair = np.argsort(self.lam[:-1])[:2]
+            total = self.lam[pair].sum()
+            self.lam = self.lam.copy()
+            for values in self.G, self.errors, self.distances:
+                values[kept] = self.lam[pair] @ values[pair] / total
+            self.lam[kept] = total
+        keep = np.arange(len(self)) != leaving
+        self.G, self.errors = self.G[keep], self.errors[keep]
+        self.distances, self.lam = self.distances[keep], self.lam[keep]
