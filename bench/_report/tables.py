@@ -1,0 +1,107 @@
+"""A DataFrame as Markdown, CSV and LaTeX. The index is left out."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import text
+
+MISSING = "–"
+_WRAP = 48  # characters in a line of a LaTeX column that wraps
+_PAGE = 44  # lines in one tabular, which cannot break across pages
+
+
+def cell(value: Any, digits: int = 4) -> str:
+    """A value as people read it. Whole numbers keep all their digits."""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if math.isnan(value):
+        return MISSING
+    if 10 ** (digits - 1) <= math.fabs(value) < 1e7:
+        return f"{value:.0f}"
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def numeric(frame: pd.DataFrame) -> list[bool]:
+    """Which columns hold numbers, if only as text, and so align to the right."""
+    number = re.compile(rf"[-+−]?([\d.]|inf$).{{0,24}}|{MISSING}|")
+    return [
+        2 * sum(bool(number.fullmatch(cell(value))) for value in column) > len(column)
+        for _, column in frame.head(200).items()
+    ]
+
+
+def to_markdown(frame: pd.DataFrame) -> str:
+    header, *rows = _cells(frame, text.markdown)
+    rule = ["---:" if right else "---" for right in numeric(frame)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """Numbers at full precision."""
+    safe = frame.astype(object).map(text.defused).rename(columns=text.defused)
+    return safe.to_csv(index=False, lineterminator="\r\n")  # this also quotes a lone \r
+
+
+def to_latex(frame: pd.DataFrame) -> str:
+    """Tabulars to \\input, one for each page's worth of rows. They need only booktabs."""
+    header, *rows = _cells(frame, lambda value: text.shorten(value, 1200))
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    columns = "".join(
+        f"p{{{_WRAP // 2}em}}" if width > _WRAP else "r" if right else "l"
+        for width, right in zip(widths, numeric(frame), strict=True)
+    )
+    lines = [r"% \usepackage{booktabs}"]
+    for page in _pages(rows):
+        lines += [rf"\begin{{tabular}}{{{columns or 'l'}}}", r"\toprule", _latex_row(header)]
+        lines += [r"\midrule", *map(_latex_row, page), r"\bottomrule", r"\end{tabular}", ""]
+    return "\n".join(lines)
+
+
+def write_table(frame: pd.DataFrame, folder: Path, name: str) -> list[Path]:
+    """Write name.md, name.csv and name.tex."""
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = []
+    for suffix, convert in ("md", to_markdown), ("csv", to_csv), ("tex", to_latex):
+        paths.append(folder / f"{name}.{suffix}")
+        paths[-1].write_bytes(convert(frame).encode(errors="replace"))
+    return paths
+
+
+def _cells(frame: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
+    rows = [tuple(frame.columns), *frame.itertuples(index=False, name=None)]
+    return [[escape(cell(value)) for value in row] for row in rows]
+
+
+def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
+    page: list[list[str]] = []
+    used = 0
+    for row in rows:
+        height = 1 + max(map(len, row), default=0) // _WRAP
+        if page and used + height > _PAGE:
+            yield page
+            page, used = [], 0
+        page.append(row)
+        used += height
+    yield page
+
+
+def _latex_row(row: list[str]) -> str:
+    # booktabs' rules would take an opening parenthesis for their own argument.
+    return re.sub(r"^\(", "{(}", " & ".join(map(_latex_cell, row))) + r" \\"
+
+
+def _latex_cell(value: str) -> str:
+    number = re.fullmatch(r"(-?\d+(?:\.\d+)?)(?:e(-?\d+))?", value)
+    if number and number[2]:
+        return rf"${number[1]} \times 10^{{{number[2]}}}$"
+    return f"${value}$" if number and value.startswith("-") else text.latex(value)
