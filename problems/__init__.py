@@ -3,6 +3,7 @@
 from ._formula import max_abs, maximum, norm, sum_abs, sum_of_maxima
 from ._problem import Problem
 from ._registry import get, names, register
+from ._variants import variant
 
 __all__ = [
     "Problem",
@@ -14,4 +15,5 @@ __all__ = [
     "register",
     "sum_abs",
     "sum_of_maxima",
+    "variant",
 ]

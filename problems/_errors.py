@@ -16,6 +16,10 @@ class InputError(NsobenchError, ValueError):
     """A name, a value or a file that cannot be used."""
 
 
+class TooLarge(NsobenchError):
+    """The problem's Hessians are past the size that can be built."""
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
     names = list(valid)

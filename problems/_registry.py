@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
+from . import _variants
 from ._collections import BUILT_IN
 from ._entry import Entry
 from ._errors import InputError, unknown
@@ -46,30 +48,67 @@ def entries() -> list[Entry]:
 
 def resolve(name: str) -> tuple[Entry, int]:
     """The entry and size that a name asks for. This checks the name and builds nothing."""
-    if name in _entries:
-        return _entries[name], _entries[name].n
-    base, _, size = str(name).partition("@")
-    if base not in _entries:
-        raise unknown("problem", base, _entries)
-    entry = _entries[base]
-    sizes = entry.sizes or range(entry.n, entry.n + 1)
-    if not re.fullmatch("[0-9]{1,18}", size) or int(size) not in sizes:
-        valid = f"from {sizes[0]} to {sizes[-1]}" if entry.sizes else f"{entry.n} only"
-        raise InputError(f"bad size in {name!r}: {base} has sizes {valid}")
-    return entry, int(size)
+    request = _read(name)
+    return request.entry, request.n
 
 
 def get(name: str) -> Problem:
-    """The problem of that name: "maxq" at its standard size, or "maxq@50"."""
-    entry, n = resolve(name)
-    return replace(entry.build(n), name=name)
+    """The problem of that name: "maxq" at its standard size, "maxq@50", or "maxq@50+rotated"."""
+    entry, n, parameters, stem, variants = _read(name)
+    problem = replace(entry.build(n, **parameters), name=stem)
+    return (
+        replace(_variants.variant(problem, "+".join(variants)), name=name) if variants else problem
+    )
+
+
+class _Request(NamedTuple):
+    entry: Entry
+    n: int
+    parameters: dict[str, int]
+    stem: str  # the name without its variants
+    variants: list[str]
+
+
+def _read(name: str) -> _Request:
+    """Take name[@n][+parameter=value…][+variant…] apart. A user's name may hold any sign."""
+    name = str(name)
+    ends = [len(name), *(sign.start() for sign in reversed(list(re.finditer("[@+]", name))))]
+    base = next((name[:end] for end in ends if name[:end] in _entries), None)
+    if base is None:
+        raise unknown("problem", name[: ends[-1]], _entries)
+    entry = _entries[base]
+    size, *words = _variants.split(name.removeprefix(base))
+    sizes = entry.sizes or range(entry.n, entry.n + 1)
+    n = _whole(size[1:], sizes, f"bad size in {name!r}: {base} has sizes") if size else entry.n
+
+    stem, parameters, variants = base + size, {}, []
+    for word in words:
+        key, _, text = word.partition("=")
+        if key not in entry.parameters:
+            variants.append(word)
+        elif key in parameters:
+            raise InputError(f"{name!r} sets {key} twice")
+        else:
+            parameters[key] = _whole(text, entry.parameters[key], f"in {name!r}, {key} can be")
+            stem += f"+{word}"
+    _variants.read(variants, n, [f"{key}=N" for key in entry.parameters])
+    if entry.check:
+        entry.check(n, **parameters)
+    return _Request(entry, n, parameters, stem, variants)
+
+
+def _whole(text: str, valid: range, complaint: str) -> int:
+    if not re.fullmatch("[0-9]{1,18}", text) or int(text) not in valid:
+        span = f"from {valid[0]} to {valid[-1]}" if len(valid) > 1 else f"{valid[0]} only"
+        raise InputError(f"{complaint} {span}")
+    return int(text)
 
 
 def register(problem: Problem) -> Problem:
     """Make a problem available by its name. This replaces a user's problem of the same name."""
     if not isinstance(problem, Problem):
         raise InputError(f"only a Problem can be registered, not {problem!r}")
-    if problem.name.partition("@")[0] in BUILT_IN:
+    if re.split("[@+]", problem.name)[0] in BUILT_IN:
         raise InputError(f"{problem.name!r} is the name of a built-in problem; choose another")
     _entries[problem.name] = Entry(
         name=problem.name,
