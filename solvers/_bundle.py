@@ -1,8 +1,9 @@
 """A bounded bundle of cuts, kept relative to a centre."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from nsobench.problems._types import Array
+from nsobench.problems._types import Array, Indices
 
 from ._subproblems.bundle import Step, solve_bundle
 
@@ -48,18 +49,27 @@ class Bundle:
         self.lam = step.lam
         return step
 
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        """Drop all other cuts."""
+        self.G, self.errors = self.G[kept], self.errors[kept]
+        self.distances, self.lam = self.distances[kept], self.lam[kept]
+        if not self.lam.any():
+            self.lam[-1] = 1
+
     def _make_room(self) -> None:
-        """Drop an idle cut; if all are active, merge two, which keeps the last solution."""
+        """Drop the oldest idle cut; if all are active merge two, which keeps the last solution."""
         idle = np.flatnonzero(self.lam[:-1] == 0)
         if idle.size:
             leaving = idle[0]
         else:
-            leaving, kept = pair = np.argsort(self.lam[:-1])[:2]
-            total = self.lam[pair].sum()
-            self.lam = self.lam.copy()
-            for values in self.G, self.errors, self.distances:
-                values[kept] = self.lam[pair] @ values[pair] / total
-            self.lam[kept] = total
-        keep = np.arange(len(self)) != leaving
-        self.G, self.errors = self.G[keep], self.errors[keep]
-        self.distances, self.lam = self.distances[keep], self.lam[keep]
+            pair = np.argsort(self.lam[:-1])[:2]
+            self._merge(pair, self.lam[pair] / self.lam[pair].sum())
+            leaving = pair[0]
+        self.keep(np.arange(len(self)) != leaving)
+
+    def _merge(self, pair: Indices, shares: Array) -> None:
+        """Put the aggregate of two cuts in the place of the second."""
+        for values in self.G, self.errors, self.distances:
+            values[pair[1]] = shares.dot(values[pair])
+        self.lam = self.lam.copy()
+        self.lam[pair[1]] += self.lam[pair[0]]
