@@ -54,10 +54,10 @@ def transportation(n: int, seed: int = 0) -> Problem:
     later = np.arange(1, n)
     sinks = np.concatenate([np.arange(n), later])
     sources = np.concatenate([np.arange(n), (rng.uniform(size=n - 1) * later).astype(int)])
-    flow = np.floor(rng.uniform(1, 50, 2 * n - 1))
+    flow = np.floor(rng.uniform(1, 50, 2 * n - 1))  # whole numbers, so that Σs = Σd exactly
     s, d = np.bincount(sources, flow), np.bincount(sinks, flow)
-    x_star, u = np.floor(rng.uniform(0, 500, (2, n)))
-    slack = np.floor(rng.uniform(1, 1000, (n, n)))
+    x_star, u = rng.uniform(0, 5, (2, n))
+    slack = rng.uniform(0.01, 10, (n, n))
     slack[sources, sinks] = 0
     a = x_star[:, None] + u + slack
 
@@ -68,7 +68,7 @@ def transportation(n: int, seed: int = 0) -> Problem:
 
 
 class _Quadratics(Structure):
-    """max_k b_k + g_kᵀz + ½zᵀQ_k z at z = x − centre. Q_k has the diagonal d_k and beside it e_k."""
+    """max_k b_k + g_kᵀz + ½zᵀQ_k z at z = x − centre. Q_k is tridiagonal: e_k, d_k, e_k."""
 
     def __init__(self, centre: Array, b: Array, g: Array, d: Array, e: Array) -> None:
         self.n, self.groups = centre.size, Groups([Kind.MAX], [b.size])
@@ -153,7 +153,7 @@ _declare(
     "transportation",
     transportation,
     48,
-    -984126.0,
+    -9864.13934170678,
     largest=2000,
     note="The dual of a transportation problem, in the form of TR48.",
 )
