@@ -1,0 +1,106 @@
+"""nsobench run"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import shared
+from .data_options import data_options
+from .shared import echo, echo_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nsobench.problems import Problem
+
+_ERRORS_SHOWN = 10
+_INTERRUPTED = 130  # the shell's code for Ctrl-C
+
+
+@click.command("run")
+@click.option("--suite", metavar="NAME", help="A suite of problems.  [default: classic]")
+@click.option("--problems", multiple=True, metavar="A,B", help="Problems by name.")
+@click.option(
+    "--solvers", multiple=True, metavar="A,B", help="As name or name[option=value].  [default: all]"
+)
+@shared.budget_option
+@shared.timeout_option
+@click.option("--starts", default=0, metavar="K", help="Add K perturbed starts to each problem.")
+@shared.seed_option
+@click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: one per core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+@shared.plugin_option
+@data_options
+@click.option("--force", is_flag=True, help="Run again and replace what is stored.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results/latest",
+    show_default=True,
+    metavar="DIR",
+    help="The results folder.",
+)
+def command(
+    problems: tuple[str, ...],
+    solvers: tuple[str, ...],
+    data: "tuple[Problem, list[str]] | None",
+    out: Path,
+    **settings: Any,
+) -> None:
+    """Run solvers on problems and store the results. Stored runs that still hold are reused."""
+    try:
+        from nsobench.solvers._registry import split_commas
+
+        from .._running.run import run
+
+        posed = [*split_commas(",".join(problems)), *(data[:1] if data else ())]
+        methods = split_commas(",".join(solvers)) if solvers else None
+        results = run(posed if problems or data else None, methods, out, progress=True, **settings)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. The same command does what is left.", err=True)
+        sys.exit(_INTERRUPTED)
+    runs = results.runs
+    _echo_summary(runs)
+    errors = runs[runs["status"] == "error"]
+    for row in errors.head(_ERRORS_SHOWN).to_dict("records"):
+        start = f", start {row['start']}" if row["start"] else ""
+        echo(f"Error: {row['solver']} on {row['problem']}{start}: {row['message']}")
+    if len(errors) > _ERRORS_SHOWN:
+        echo(f"... and {len(errors) - _ERRORS_SHOWN} more errors")
+    echo(f"Results of {len(runs)} run{'s' * (len(runs) != 1)} are in {out}")
+    if len(errors):
+        sys.exit(1)
+
+
+def _echo_summary(runs: "pd.DataFrame") -> None:
+    import numpy as np
+
+    from nsobench.solvers._oracle import ORDERS
+
+    lines = []
+    for solver, own in runs.groupby("solver"):
+        tried, costs = own[own["status"] != "unsupported"], own["evals_to_target"].dropna()
+        order = max(map(ORDERS.index, tried["oracle_class"]), default=len(ORDERS))
+        mean = float(np.exp(np.log(costs.to_numpy(float)).mean())) if len(costs) else np.inf
+        cells = [
+            solver,
+            ORDERS[order] if len(tried) else "",
+            f"{len(costs)}/{len(tried)}",
+            f"{mean:.1f}" if len(costs) else "",
+            f"{own['seconds'].sum():.2f}",
+            ", ".join(
+                f"{count} {status}" for status, count in own["status"].value_counts().items()
+            ),
+        ]
+        lines.append(((order, -len(costs), mean), cells))
+    header = "solver", "oracle class", "solved", "evals", "seconds", "status"
+    echo_table(header, [cells for _, cells in sorted(lines, key=lambda x: x[0])], left=(0, 1, 5))
+    echo("\nevals: the geometric mean of evals to target, over the runs that a solver solved.")
+    for remark, flagged in (
+        ("f* is unknown, so the best value of any run stands in", runs["f_star"].isna()),
+        ("A run ended below the stated optimum", runs["below_optimum"]),
+    ):
+        if names := sorted(set(runs.loc[flagged & runs["f_best"].notna(), "problem"])):
+            echo(f"{remark}: {', '.join(names)}.")

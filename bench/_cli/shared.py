@@ -1,0 +1,54 @@
+"""Options and terminal output that several commands share."""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+import click
+
+plugin_option = click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE.py",
+    help="A file that registers problems or solvers. May be repeated.",
+)
+budget_option = click.option(
+    "--budget", default=5000, show_default=True, metavar="N", help="Evals that a run may take."
+)
+timeout_option = click.option(
+    "--timeout", type=float, metavar="SECONDS", help="Time that a run may take."
+)
+seed_option = click.option(
+    "--seed", default=0, show_default=True, metavar="N", help="The seed of all random choices."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def echo(text: str = "") -> None:
+    """Print a line, even where the terminal's encoding lacks one of its characters."""
+    try:
+        click.echo(text)
+    except UnicodeEncodeError as error:
+        click.echo(text.encode(error.encoding, "replace").decode(error.encoding))
+
+
+def echo_json(content: object) -> None:
+    from .._running.inputs import plain
+
+    click.echo(json.dumps(plain(content), indent=2, allow_nan=False))
+
+
+def echo_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], left: Collection[int] = (0,)
+) -> None:
+    """Print aligned columns, those in `left` flush left. No cell is ever cut or wrapped."""
+    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = [
+            cell.ljust(width) if k in left else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ]
+        echo(click.style("  ".join(cells).rstrip(), bold=line is lines[0]))

@@ -1,0 +1,143 @@
+"""From what the user asked for to a list of runs, with everything checked before any starts."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from nsobench import problems, solvers
+from nsobench.problems import Problem
+from nsobench.problems import _registry as problem_registry
+from nsobench.problems._errors import InputError
+from nsobench.solvers import _registry as solver_registry
+from nsobench.solvers._execute import check_budget
+
+from .._storage.privacy import without_paths
+from .._storage.provenance import NUMERICAL, versions
+from . import plugins
+from .fingerprint import Fingerprint
+from .inputs import check_timeout, plain, whole
+from .shipping import Kit, pack
+from .sources import Source, gather, own_digest
+from .task import Row, Task, is_ours
+
+MAX_STARTS = 100_000
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    labels: Row  # the columns that say which run it is
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: list[Job]
+    kit: Kit
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([job.labels for job in self.jobs])
+
+
+@dataclass(frozen=True)
+class _Item:
+    """A problem or a solver, ready to be sent."""
+
+    name: str
+    payload: Any
+    digest: str
+    sources: dict[str, Source]
+    n: int = 0
+    ours: bool = True
+    options: str = ""
+
+
+def make_plan(
+    chosen_problems: Any,
+    chosen_solvers: Any,
+    *,
+    suite: str | None = None,
+    budget: int,
+    timeout: float | None = None,
+    starts: int = 0,
+    seed: int = 0,
+) -> Plan:
+    budget, timeout = check_budget(budget), check_timeout(timeout)
+    starts, seed = whole(starts, "starts", 0, MAX_STARTS), whole(seed, "the seed", 0)
+    if chosen_problems is None and suite is None:
+        suite = "classic"
+    names = [] if suite is None else problems.names(suite)
+    posed = _distinct("problem", _problem, [*names, *_listed(chosen_problems)])
+    asked = solvers.names() if chosen_solvers is None else _listed(chosen_solvers)
+    methods = _distinct("solver", _solver, asked)
+
+    common = own_digest(), versions(*NUMERICAL), budget, seed
+    jobs = []
+    # Large problems go first, so that no core is left with a long run at the end.
+    for problem in sorted(posed, key=lambda item: (-item.n, item.name)):
+        for solver in methods:
+            for start in range(starts + 1):
+                identity = repr((common, problem.digest, solver.digest, start))
+                labels = {
+                    "problem": problem.name,
+                    "solver": solver.name,
+                    "start": start,
+                    "options": solver.options,
+                    "budget": budget,
+                    "timeout": timeout or math.nan,
+                    "seed": seed,
+                    "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:24],
+                }
+                parts = problem.payload, problem.ours, solver.payload
+                jobs.append(Job(Task(*parts, start, seed, budget, timeout), labels))
+
+    sources = gather(set(plugins.files.values()))[0]
+    for item in *posed, *methods:
+        sources |= item.sources
+    return Plan(jobs, Kit(sources, tuple(plugins.files.values())))
+
+
+def _listed(chosen: Any) -> list[Any]:
+    if isinstance(chosen, str):
+        return list(solver_registry.split_commas(chosen))
+    if isinstance(chosen, Iterable):
+        return list(chosen)
+    return [] if chosen is None else [chosen]
+
+
+def _distinct(what: str, prepare: Callable[[Any], _Item], asked: list[Any]) -> list[_Item]:
+    items: dict[str, _Item] = {}
+    for item in map(prepare, asked):
+        if items.setdefault(item.name, item).digest != item.digest:
+            raise InputError(f"two different {what}s are called {item.name!r}; rename one")
+    if not items:
+        raise InputError(f"there is no {what} to run")
+    return list(items.values())
+
+
+def _problem(problem: object) -> _Item:
+    if isinstance(problem, str):
+        entry, n = problem_registry.resolve(problem)
+        if entry.collection != "user":  # the worker builds it, and only if the run is needed
+            return _Item(problem, problem, problem, {}, n)
+        problem = problems.get(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"a problem is a name or a Problem, not {problem!r}; Problem.from_oracle makes one"
+        )
+    code = Fingerprint(problem)
+    payload = pack(problem, code.homes, f"the problem {problem.name!r}")
+    return _Item(problem.name, payload, code.digest, code.sources, problem.n, is_ours(problem))
+
+
+def _solver(asked: Any) -> _Item:
+    solver = solver_registry.resolve(asked)
+    settings = dict(sorted(solver.settings.items()))
+    code = Fingerprint((solver.function, settings))
+    payload = pack(solver, code.homes, f"the solver {solver.label!r}")
+    options = without_paths(json.dumps(plain(settings), ensure_ascii=False))
+    return _Item(without_paths(solver.label), payload, code.digest, code.sources, options=options)

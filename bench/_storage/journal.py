@@ -1,0 +1,77 @@
+"""The journal: finished runs that the parquet files do not hold yet.
+
+Its first line is the provenance, and each further line is one run with its trace, as JSON. Lines
+are only appended, and one counts once its newline is there, so a write cut short does no harm.
+"""
+
+import json
+import os
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .._analysis.success import KEY
+from .parquet import to_frame
+from .schema import RUNS, TRACES, check_version, damaged
+
+NAME = "journal.jsonl"
+_SYNC_SECONDS = 1.0  # a killed process loses nothing; a power cut, about this much
+
+
+class Journal:
+    """A new journal, open for appending."""
+
+    def __init__(self, path: Path, provenance: dict[str, Any]) -> None:
+        self._file = path.open("xb", buffering=0)
+        self._synced = monotonic()
+        self._header = [provenance]
+
+    def append(self, run: dict[str, Any]) -> None:
+        data = "".join(json.dumps(line) + "\n" for line in [*self._header, run]).encode()
+        self._header = []
+        while data:
+            data = data[self._file.write(data) :]
+        if monotonic() > self._synced + _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = monotonic()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]] | None:
+    """The runs, traces and provenance in a journal; None if it holds no run."""
+    try:
+        lines = path.read_bytes().split(b"\n")[:-1]
+    except FileNotFoundError:
+        return None
+    if len(lines) < 2:
+        return None
+    try:
+        provenance = json.loads(lines[0])
+    except ValueError as error:
+        raise damaged(path, error) from None
+    check_version(provenance, path)
+    try:
+        return *frames([_parse(line) for line in lines[1:]]), provenance
+    except (ValueError, TypeError, KeyError, pa.ArrowException) as error:
+        raise damaged(path, error) from None
+
+
+def _parse(line: bytes) -> dict[str, Any]:
+    run: dict[str, Any] = json.loads(line)
+    run["trace"] = np.array(run["trace"], dtype=float).reshape(-1, 3)
+    return run
+
+
+def frames(rows: list[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Runs, not judged yet, and their traces."""
+    runs = pa.Table.from_pylist(rows, RUNS)
+    steps = np.concatenate([np.empty((0, 3)), *(row["trace"] for row in rows)])
+    owners = np.repeat(np.arange(len(rows)), [len(row["trace"]) for row in rows])
+    traces = pa.table([*runs.select(KEY).take(owners).columns, *steps.T], names=TRACES.names)
+    return to_frame(runs, RUNS), to_frame(traces, TRACES)
