@@ -16,6 +16,7 @@ from ._types import Array, Matrix
 
 ACCURACY = 0.02  # relative, in the square
 NEGLIGIBLE = 1e-14
+WORK = 10**9  # entries of the Jacobian that projected gradients may visit
 FEW = 100  # variables or pieces, for which Wolfe's method is quick
 
 # A subgradient, its price, and the multipliers behind it.
@@ -67,31 +68,47 @@ def by_projection(g: Array, J: Matrix, c: Array, groups: Groups, enough: float) 
     It gives up early on accuracy, but only once it is clear on which side of `enough` it will end.
     """
     total, Jt = groups.total(c), J.T
-    sizes = np.maximum.reduceat(np.asarray((J * J).sum(axis=1)).ravel(), groups.starts)
-    metric = np.where(sizes > 0, sizes, 1)[groups.owner]
-    lam = ahead = _project(c / (2 * metric), groups)  # from the centre, where ties cancel
-    z = z_ahead = g + Jt @ lam
-    lipschitz, age, best = 1.0, 0, Nearest(lam, z @ z + total - lam @ c, 0.0)
-    for k in range(3000):
-        slope = J @ z_ahead - c / 2
+
+    def square(lam: Array, z: Array) -> float:
+        return float(z @ z + total - lam @ c)
+
+    def bound(z: Array, Jz: Array) -> float:
+        """Any z gives one, by duality."""
+        return float(2 * z @ g - z @ z + total - groups.total(c - 2 * Jz))
+
+    # Start from smoothed multipliers, at which near-ties cancel.
+    starts = {sharpness: _project(sharpness * c, groups) for sharpness in np.logspace(0, 18, 10)}
+    sharpness, lam = min(starts.items(), key=lambda item: square(item[1], g + Jt @ item[1]))
+    metric = _metric(J, sharpness * c, groups)
+    ahead, z = lam, g + Jt @ lam
+    z_ahead, lipschitz, age = z, 1.0, 0
+    best, upper, lower = lam, square(lam, z), 0.0
+    for k in range(min(3000, max(20, WORK // max(J.size, 1)))):
+        Jz = J @ z_ahead
         if k % 10 == 0:
-            bound = 2 * z_ahead @ g - z_ahead @ z_ahead + total - 2 * groups.total(-slope)
-            best = Nearest(best.lam, best.square, max(best.bound, bound))
-            decided = k >= 200 and (best.square < enough / 4 or best.bound > enough)
-            if decided or best.square - best.bound <= ACCURACY * best.square + NEGLIGIBLE:
+            lower = max(lower, *(bound(t * z_ahead, t * Jz) for t in (1, 0.1, 0.01, 0.001)))
+            decided = k >= 100 and (upper < enough / 100 or lower > enough)
+            if decided or upper - lower <= ACCURACY * upper + NEGLIGIBLE:
                 break
-        new = _project(ahead - slope / (lipschitz * metric), groups)
+        new = _project(ahead - (Jz - c / 2) / (lipschitz * metric), groups)
         z_new, step = g + Jt @ new, new - ahead
         if (z_new - z_ahead) @ (z_new - z_ahead) > lipschitz * (metric * step) @ step:
             lipschitz *= 2
             continue
-        age = 0 if (metric * step) @ (new - lam) < 0 else age + 1
+        age = 0 if (metric * step) @ (new - lam) < 0 else age + 1  # restart when going uphill
         momentum = age / (age + 3)
         ahead, z_ahead = new + momentum * (new - lam), z_new + momentum * (z_new - z)
         lam, z, lipschitz = new, z_new, 0.97 * lipschitz
-        if (square := z @ z + total - lam @ c) < best.square:
-            best = Nearest(lam, square, best.bound)
-    return best
+        if square(lam, z) < upper:
+            best, upper = lam, square(lam, z)
+    return Nearest(best, upper, lower)
+
+
+def _metric(J: Matrix, c: Array, groups: Groups) -> Array:
+    """The inverse step sizes. The multiplier of a residual far from 0 moves slowly."""
+    sizes = np.maximum.reduceat(np.asarray((J * J).sum(axis=1)).ravel(), groups.starts)
+    far = np.where(groups.piece_kinds == Kind.ABS, np.abs(c), 0)
+    return np.asarray(np.where(sizes > 0, sizes, 1)[groups.owner] * np.maximum(1, far))
 
 
 def _project(v: Array, groups: Groups) -> Array:

@@ -83,7 +83,7 @@ def _from_pieces(structure: Structure, x: Array) -> Nearest | None:
 
 def _near_active(groups: Groups, c: Array, F: float, n: int) -> tuple[Array, Groups]:
     """The pieces whose multipliers may move, and their groups. Only large problems drop any."""
-    count = len(groups) + 4 * n + 2 * FEW
+    count = len(groups) + 4 * n + 2 * FEW + groups.m // 100
     if groups.m <= count:
         return np.ones(groups.m, dtype=bool), groups
     below = groups.values(c)[groups.owner] - c
