@@ -1,0 +1,60 @@
+"""Gardašević Filipović, "A trust region method using subgradient for minimizing a
+nondifferentiable function", YUJOR 19(2), 2009. The steps themselves are in `_trust_region`."""
+
+from typing import Annotated
+
+from nsobench.problems._types import Array
+
+from ._options import Fraction, NonNegative, Positive, Range
+from ._oracle import Oracle
+from ._registry import register, register_variant
+from ._status import Ending, Status
+from ._structured import Pieces
+from ._trust_region import Rules, TrustRegion, first_radius
+
+PRINTED: dict[str, object] = {
+    "keep_kinks": False,
+    "subproblem_multipliers": False,
+    "correction": False,
+    "scaling": False,
+}
+
+
+@register("tr-composite")
+def tr_composite(
+    oracle: Oracle,
+    x0: Array,
+    *,
+    radius: Positive | None = None,
+    gamma: Annotated[float, Range(above=0, below=0.5)] = 0.25,
+    beta: Fraction = 0.75,
+    tolerance: NonNegative = 1e-11,
+    keep_kinks: bool = True,
+    subproblem_multipliers: bool = True,
+    correction: bool = True,
+    scaling: bool = True,
+) -> Ending:
+    """Trust region for s + Σ h(c), on a model that keeps the kinks (Gardašević Filipović)."""
+    pieces = Pieces(oracle, x0)
+    outer, here = pieces.outer, pieces.start
+
+    def report(state: TrustRegion, **quantities: float) -> None:
+        lam = outer.fold(state.lam)
+        oracle.report(state.x, f=state.here.f, radius=state.radius, **quantities, multipliers=lam)
+
+    radius = radius or first_radius(x0, here, outer.groups.multipliers(here.c))
+    rules = Rules(gamma, beta, keep_kinks, subproblem_multipliers, correction, scaling)
+    state = TrustRegion(outer, pieces.at, x0, here, radius, rules, report=report)
+    status = state.minimise(lambda f: tolerance * (1 + abs(f)))
+    report(state)
+    if status is Status.STALLED:
+        return status, f"the model's gain is lost in rounding, at the radius {state.radius:.1e}"
+    return status
+
+
+register_variant(
+    "tr-composite-printed",
+    tr_composite,
+    "tr-composite as printed: the smooth model (18), built on one subgradient.",
+    **PRINTED,
+)

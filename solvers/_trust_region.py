@@ -1,0 +1,194 @@
+"""The trust-region iteration of Gardašević Filipović (2009), Section 5, for s + Σ_j h_j(c).
+
+It is `tr-composite`, and it also solves the other structured methods' subproblems, which have the
+same form. Numbers in parentheses are the paper's.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nsobench.problems._types import Array
+
+from ._memory import require_dense
+from ._status import Status
+from ._subproblems.ball import minimise_on_ball
+from ._subproblems.box import follow_curvature, minimise_on_box
+from ._subproblems.convexify import convex_matrix
+from ._subproblems.linear import EPS, dense, largest, plus, scaled
+from ._subproblems.model import Local, Model, Outer, Solution
+
+PW = 0.5
+RIDGE = 1e-4  # what a step to the edge of the region is charged, as a share of the last decrease
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The paper's constants, and the repairs."""
+
+    gamma: float = 0.25
+    beta: float = 0.75
+    keep_kinks: bool = True
+    subproblem_multipliers: bool = True
+    correction: bool = True
+    scaling: bool = True
+    ridge: float = RIDGE
+
+
+@dataclass(frozen=True)
+class Step:
+    """A solution δ of (20)."""
+
+    delta: Array
+    length: float  # ‖δ‖ in the region's norm
+    predicted: float  # (22)
+    bound: float  # on what the model could gain in a region as large as x itself
+    lam: Array
+    model: Model | None = None  # model (29), convexified, with the region as the unit box
+    solution: Solution | None = None
+
+
+@dataclass
+class TrustRegion:
+    """The state of the iteration. `minimise` advances it."""
+
+    outer: Outer
+    evaluate: Callable[[Array], Local]
+    x: Array
+    here: Local
+    radius: float
+    rules: Rules = field(default_factory=Rules)
+    face: Solution | None = None  # the last subproblem's solution: multipliers and a warm start
+    report: Callable[..., None] = lambda *_, **__: None
+
+    def __post_init__(self) -> None:
+        self.lam = self.face.lam if self.face else self._subgradient_multipliers()
+        self.delta = np.zeros_like(self.x)  # a last step, too small to be worth an eval
+        self.remaining = 0.0  # and its predicted decrease
+        self.bound = math.inf
+        self._columns = np.zeros_like(self.x)
+        self._widths = np.ones_like(self.x)
+        self._expected = math.inf
+
+    def minimise(self, tolerance: Callable[[float], float], steps: float = math.inf) -> Status:
+        """Iterate until the model promises less than `tolerance(f)`."""
+        gamma, beta = self.rules.gamma, self.rules.beta
+        solve = self._step_with_kinks if self.rules.keep_kinks else self._smooth_step
+        retries = 0
+        while steps > 0:
+            steps -= 1
+            noise = self.here.noise(self.x, self.lam)
+            enough = max(tolerance(self.here.f), 4 * noise)
+            step = solve(max(enough / 100, noise / 10))  # Steps 1 and 2
+            self.bound = step.bound
+            if step.bound <= enough:
+                self.delta, self.remaining = step.delta, step.predicted
+                self.lam, self.face = step.lam, step.solution
+                return Status.CONVERGED
+            if not step.predicted > 2 * noise or np.array_equal(self.x + step.delta, self.x):
+                # f cannot show so small a gain. A wider region may hold a larger one.
+                retries += 1
+                if retries > 6 or not self.rules.keep_kinks:
+                    return Status.STALLED
+                self.radius *= 100 if step.length > self.radius / 2 else 1
+                self._expected = 0.0
+                continue
+
+            there = self.evaluate(self.x + step.delta)  # Step 3
+            if self.rules.correction and self._ratio(step, there) < beta:
+                step, there = self._corrected(step, there, enough / 100)
+            ratio = self._ratio(step, there)
+            self.report(self, ratio=ratio, predicted=step.predicted, step=step.length)
+            if ratio < gamma:
+                self.radius = gamma * step.length  # (24)
+            elif ratio > beta and step.length >= 0.99 * self.radius:
+                self.radius *= 2
+
+            self.face = step.solution
+            if ratio > 0:  # Step 4
+                self.x, self.here = self.x + step.delta, there
+            if self.rules.subproblem_multipliers and self.face:
+                self.lam = step.lam if ratio > 0 else (self.lam + step.lam) / 2
+            elif ratio > 0:
+                self.lam = self._subgradient_multipliers()
+        return Status.BUDGET
+
+    def _ratio(self, step: Step, there: Local) -> float:
+        """(23), and −∞ where f is not finite."""
+        return (self.here.f - there.f) / step.predicted if math.isfinite(there.f) else -math.inf
+
+    def _subgradient_multipliers(self) -> Array:
+        return self.outer.groups.multipliers(self.here.c)
+
+    def _smooth_step(self, accuracy: float) -> Step:
+        """Model (18) on a Euclidean ball."""
+        require_dense(self.x.size, self.x.size)
+        g, W = self.here.g + self.lam @ self.here.J, dense(self.here.hessian(self.lam))
+        delta = minimise_on_ball(g, W, self.radius)
+        length, predicted = float(np.linalg.norm(delta)), -float((g + W @ delta / 2) @ delta)
+        bound = predicted if length < 0.99 * self.radius else math.inf
+        return Step(delta, length, predicted, bound, self.lam)
+
+    def _step_with_kinks(self, accuracy: float) -> Step:
+        """Model (29) on a box."""
+        here = self.here
+        if self.rules.scaling:
+            self._rescale()
+        sides = self.radius * self._widths
+        W = scaled(here.hessian(self.lam), sides, sides)
+        c, J = self.outer.centred(here.c), scaled(here.J, columns=sides)
+        exact = Model(self.outer, here.g * sides, W, c, J)
+        convex = replace(exact, W=convex_matrix(W))
+        # Of several minimisers, a slight ridge picks the shortest.
+        steepest = float((here.slopes(self.lam) * sides).max())
+        ridge = self.rules.ridge * min(self._expected, steepest) / len(sides)
+        model = replace(convex, W=plus(convex.W, ridge))
+        solution = minimise_on_box(model, accuracy, self.face)
+
+        reach = np.maximum((1 + np.abs(self.x)) / sides, 1)
+        bound = convex.decrease(solution.d) + convex.gap(solution.d, solution.lam, reach)
+        if convex.W is not W:
+            solution = follow_curvature(exact, solution, accuracy)
+        d = solution.d
+        predicted = exact.decrease(d)
+        self._expected = max(predicted, 0)
+        length = self.radius * float(np.abs(d).max())
+        return Step(
+            sides * d, length, predicted, max(bound, predicted), solution.lam, model, solution
+        )
+
+    def _rescale(self) -> None:
+        """Narrow the box for the variables to which the pieces are the most sensitive."""
+        columns = np.maximum(largest(self.here.J, axis=0), np.abs(self.here.g))
+        self._columns = np.maximum(self._columns, columns)
+        if (known := self._columns > 0).any():
+            typical = np.median(self._columns[known])
+            self._widths[known] = np.clip(typical / self._columns[known], 1e-12, 1e12) ** PW
+
+    def _corrected(self, step: Step, there: Local, accuracy: float) -> tuple[Step, Local]:
+        """Fletcher's second-order correction: solve again with the pieces' values at x + δ."""
+        if not (step.model and step.solution and math.isfinite(there.f) and len(there.c)):
+            return step, there
+        d = step.solution.d
+        model = replace(step.model, c=self.outer.centred(there.c - step.model.J @ d))
+        solution = minimise_on_box(model, accuracy, step.solution)
+        ratio = self._ratio(step, there)
+        hope = ratio + (model.decrease(solution.d) - model.decrease(d)) / step.predicted
+        if hope < max(self.rules.gamma, ratio + 0.25):
+            return step, there
+        delta = self.radius * self._widths * solution.d
+        corrected = self.evaluate(self.x + delta)
+        if not corrected.f < there.f:
+            return step, there
+        length = max(step.length, self.radius * float(np.abs(solution.d).max()))
+        return replace(step, delta=delta, length=length), corrected
+
+
+def first_radius(x: Array, here: Local, lam: Array) -> float:
+    """The size of x, or more if that is too little to change f."""
+    steepest = float(here.slopes(lam).max())
+    return max(
+        1.0, float(np.abs(x).max()), min(1e-6 * abs(here.f) / (steepest or math.inf), 1 / EPS)
+    )
