@@ -5,9 +5,12 @@ import pandas as pd
 
 TOLERANCE = 1e-6
 KEY = ["problem", "solver", "start"]  # what identifies a run
+CASE = ["problem", "start"]  # what a solver is run on
 
 
-def judge(runs: pd.DataFrame, traces: pd.DataFrame, tolerance: float = TOLERANCE) -> pd.DataFrame:
+def judge(
+    runs: pd.DataFrame, traces: pd.DataFrame, tolerance: float = TOLERANCE, *, key: list[str] = KEY
+) -> pd.DataFrame:
     """`runs` with these columns set for the tolerance:
 
     f_reference: f*, or where that is unknown the best value of any run that stayed bounded.
@@ -24,11 +27,11 @@ def judge(runs: pd.DataFrame, traces: pd.DataFrame, tolerance: float = TOLERANCE
     below = f_star - f_best > TOLERANCE * (1 + f_star.abs())
     solved = counts & (f_best - reference <= slack) & ~(below & (runs["optimum"] == "local"))
 
-    targets = runs[KEY].assign(reference=reference, slack=slack)[solved]
-    steps = traces[[*KEY, "evals", "seconds", "f_best"]].merge(targets, on=KEY)
+    targets = runs[key].assign(reference=reference, slack=slack)[solved]
+    steps = traces[[*key, "evals", "seconds", "f_best"]].merge(targets, on=key)
     hits = steps[steps["f_best"] - steps["reference"] <= steps["slack"]]
-    first = hits.groupby(KEY, as_index=False)[["evals", "seconds"]].min()
-    costs = runs[KEY].merge(first, on=KEY, how="left").set_axis(runs.index)
+    first = hits.groupby(key, as_index=False)[["evals", "seconds"]].min()
+    costs = runs[key].merge(first, on=key, how="left").set_axis(runs.index)
     return runs.assign(
         f_reference=reference,
         solved=solved,
@@ -36,3 +39,13 @@ def judge(runs: pd.DataFrame, traces: pd.DataFrame, tolerance: float = TOLERANCE
         evals_to_target=costs["evals"].astype("Int64"),
         seconds_to_target=costs["seconds"].astype(float),
     )
+
+
+def relative_gap(judged: pd.DataFrame) -> "pd.Series[float]":
+    """What the tolerance bounds. It is negative below the optimum, and NaN without a value."""
+    return (judged["f_best"] - judged["f_reference"]) / (1 + judged["f_reference"].abs())
+
+
+def failed(judged: pd.DataFrame) -> "pd.Series[bool]":
+    """Every run is exactly one of solved, unsupported and failed."""
+    return ~judged["solved"] & (judged["status"] != "unsupported")

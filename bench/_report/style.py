@@ -79,6 +79,7 @@ _SETTINGS = {
     "legend.handlelength": 3.2,
     "svg.hashsalt": "nsobench",  # element ids are random without it
     "pdf.fonttype": 42,  # many publishers refuse the default, Type 3
+    "ps.fonttype": 42,  # or matplotlib 3.11 embeds the font twice in a PDF, and takes twice as long
 }
 
 

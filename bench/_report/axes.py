@@ -1,0 +1,96 @@
+"""The parts that the report's figures share.
+
+A report has dozens of figures, so they are laid out by hand, in inches, and a log axis is a plain
+axis of logarithms with few ticks: layout engines, minor ticks and mathtext take most of the time.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from nsobench.problems._types import Array
+
+from .style import literal, style_of
+
+WIDTH = 11.0
+CHARACTER = 0.068  # the width of a letter in a label, with some to spare
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def panels(count: int, legend: Mapping[str, str]) -> tuple[Figure, list[Axes]]:
+    """A row of panels, and beside them a legend of solvers with their labels."""
+    height = max(3.3, 0.185 * len(legend) + 0.35)
+    key_width = 0.75 + CHARACTER * max(map(len, legend.values()), default=0)
+    figure = Figure((WIDTH, height))
+    step = (WIDTH - key_width - 0.15) / count
+    row = [place(figure, 0.7 + k * step, 0.5, step - 0.6, height - 0.8) for k in range(count)]
+    for axes in row:
+        axes.grid()
+    figure.legend(
+        [Line2D([], [], **style_of(solver).line) for solver in legend],
+        list(legend.values()),
+        loc="upper left",
+        bbox_to_anchor=(1 - key_width / WIDTH, 1 - 0.15 / height),
+        borderaxespad=0,
+    )
+    return figure, row
+
+
+def place(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.xaxis.set_label_coords(0.5, -0.3 / height)
+    axes.yaxis.set_label_coords(-0.48 / width, 0.5)
+    return axes
+
+
+def labels(solvers: Sequence[str], classes: Mapping[str, str] | None = None) -> dict[str, str]:
+    return {s: literal(s) + (f" ({classes[s]})" if classes else "") for s in solvers}
+
+
+def power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def decades(axis: Axis, low: float, high: float) -> tuple[float, float]:
+    """Label an axis of log₁₀ values. Gives limits that hold at least two ticks."""
+    first = math.floor(low)
+    last = max(math.floor(high), first + 1)
+    ticks = range(first, last + 1, math.ceil((last - first) / 6))
+    plain = first >= 0 and last <= 4
+    axis.set_ticks(ticks, [str(10**k) if plain else power(k) for k in ticks])
+    margin = 0.03 * (max(high, last) - first)
+    return first - margin, max(high, last) + margin
+
+
+def steps(axes: Axes, x: Array, y: Array, solver: str, marks: Array | None = None) -> None:
+    """A monotone step curve with markers at its end, and at the abscissae in `marks`."""
+    x, y = thinned(x, y)
+    at = [len(x) - 1]
+    if marks is not None:
+        marks = marks[(marks > x[0]) & (marks < x[-1])]
+        after = np.searchsorted(x, marks, side="right")
+        x, y = np.insert(x, after, marks), np.insert(y, after, y[after - 1])
+        at = [*(after + np.arange(len(marks))), len(x) - 1]
+    line = Line2D(x, y, drawstyle="steps-post", markevery=at, **style_of(solver).line)
+    axes.add_line(line)
+
+
+def thinned(x: Array, y: Array, cells: int = 500) -> tuple[Array, Array]:
+    """The corners of a monotone curve that are told apart on a grid finer than its line."""
+    if len(x) <= cells // 5:
+        return x, y
+    grid = [np.floor(cells * (v - v.min()) / (np.ptp(v) or 1)) for v in (x, y)]
+    moved = (np.diff(grid[0]) != 0) | (np.diff(grid[1]) != 0)
+    keep = np.concatenate([[True], moved[:-1], [True]])
+    return x[keep], y[keep]
+
+
+def staggered(low: float, high: float, k: int, count: int) -> Array:
+    """Places for the markers of curve k of `count`, so that coinciding curves all show."""
+    return low + (high - low) * (np.arange(3) + (k + 0.5) / count) / 3

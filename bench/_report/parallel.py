@@ -1,0 +1,63 @@
+"""Drawing many figures, on several cores where that repays starting the processes."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from .style import drawing, save
+
+_WORTH_A_PROCESS = 10  # figures
+_MOST_PROCESSES = 8
+
+
+def draw_all(figures: Mapping[str, Callable[[], Figure]], folder: Path, cores: int) -> None:
+    """Save each figure under its name. Helpers work from the last, this process from the first."""
+    helpers = min(cores, len(figures) // _WORTH_A_PROCESS, _MOST_PROCESSES) - 1
+    left = dict(figures)
+    if helpers > 0:
+        # Where there are no processes to be had, or one is killed, the rest is drawn below.
+        with suppress(BrokenExecutor, NotImplementedError, OSError):
+            _share(left, folder, helpers)
+    for name, draw in left.items():
+        _draw(draw, folder, name)
+
+
+def _share(left: dict[str, Callable[[], Figure]], folder: Path, helpers: int) -> None:
+    """Removes from `left` each figure that is done."""
+    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _serve_parent)
+    try:
+        futures: dict[str, Future[None]] = {
+            name: pool.submit(_draw, left[name], folder, name) for name in reversed(left)
+        }
+        for name, future in reversed(futures.items()):
+            if future.cancel():
+                _draw(left[name], folder, name)
+            else:
+                future.result()
+            del left[name]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _draw(draw: Callable[[], Figure], folder: Path, name: str) -> None:
+    with drawing():
+        save(draw(), folder, name)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
