@@ -1,0 +1,117 @@
+"""From cells to numbers, with a decimal point or a decimal comma and never by a silent guess."""
+
+import re
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Array
+from . import limits
+from .table import Cell, Column, Table
+
+_SIGNS = str.maketrans("−–\xa0\u202f\u2009’．，－＋", "--   '.,-+")
+_UNIT = re.compile("[$€£¥%]")
+_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+_NUMBER = {
+    mark: re.compile(
+        rf"""[-+]? (?: (?: \d+ | [1-9]\d{{0,2}} ([{other}\ ']) (?:\d{{3}}\1)* \d{{3}}
+                         | [1-9]\d? (?:,\d\d)+ ,\d{{3}} (?!,) ) (?:[{mark}]\d*)?
+                   | [{mark}]\d+ ) (?:[eE][-+]?\d+)?""",  # 1234.5, 1,234.5, 1,23,456.5 or .5
+        re.VERBOSE,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def to_numbers(table: Table, mark: str | None) -> list[Array]:
+    """Each column's numbers. One whose cells read both ways follows the other columns."""
+    readings = [_readings(table, column, mark or ".,") for column in table.columns]
+    proven = {next(iter(ways)) for ways in readings if len(ways) == 1}
+    columns = []
+    for column, ways in zip(table.columns, readings, strict=True):
+        values = next(iter(ways.values()))
+        if len(ways) == 2 and not np.array_equal(ways["."], ways[","], equal_nan=True):
+            values = ways[min(proven) if len(proven) == 1 else _custom(table, column, ways, proven)]
+        if not (fine := np.abs(values) <= limits.MAGNITUDE).all():
+            i = int(fine.argmin())
+            raise InputError(
+                f"{_place(table, column, i)} holds {column.cells[i]}, "
+                f"but numbers must be finite and within ±{limits.MAGNITUDE:g}"
+            )
+        columns.append(values)
+    return columns
+
+
+def _readings(table: Table, column: Column, marks: str) -> dict[str, Array]:
+    """The column's numbers under each decimal mark that fits all its cells."""
+    if isinstance(column.cells, np.ndarray):
+        return dict.fromkeys(marks, column.cells)
+    tried = {mark: _read(column.cells, mark) for mark in marks}
+    if ways := {mark: values for mark, values in tried.items() if len(values) == len(table.rows)}:
+        return ways
+    raise _unreadable(table, column, max(map(len, tried.values())), marks)
+
+
+def _read(cells: Sequence[Cell], mark: str) -> Array:
+    """The numbers up to the first cell that is none."""
+    try:
+        if _PLAIN[mark].fullmatch("".join(cells)):  # type: ignore[arg-type]
+            return np.array([float(cell.replace(",", ".")) for cell in cells])  # type: ignore[union-attr]
+    except (TypeError, ValueError):
+        pass
+    values, unit = [], _unit(cells[0])
+    for cell in cells:
+        if (value := _number(cell, mark)) is None or _unit(cell) != unit:
+            break
+        values.append(value)
+    return np.array(values)
+
+
+def _unit(cell: Cell) -> list[str]:
+    return _UNIT.findall(cell) if isinstance(cell, str) else []
+
+
+def _number(cell: Cell, mark: str) -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    text = re.sub(r"^([-(]?)[$€£¥] ?| ?[$€£¥%](\)?)$", r"\1\2", cell.translate(_SIGNS), count=1)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    if not _NUMBER[mark].fullmatch(text) or text.count(mark) > 1:
+        return None
+    value = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+    return value / 100 if "%" in cell else value
+
+
+def _custom(table: Table, column: Column, ways: dict[str, Array], proven: set[str]) -> str:
+    """The mark of a column such as 1.234 that nothing else in the file settles."""
+    i = int(np.argmax(ways["."] != ways[","]))
+    texts = [cell for cell in column.cells if isinstance(cell, str)]
+    if not proven and not any("," in text for text in texts):
+        # Thousands would be marked in some cells only, or come with semicolons.
+        if table.delimiter == "," or (table.delimiter != ";" and all("." in t for t in texts)):
+            return "."
+    raise InputError(
+        f"{_place(table, column, i)} holds {column.cells[i]!r}, which is {ways['.'][i]:.15g} with "
+        f"--decimal point and {ways[','][i]:.15g} with --decimal comma; give one of these"
+    )
+
+
+def _unreadable(table: Table, column: Column, i: int, marks: str) -> InputError:
+    cell, place = column.cells[i], _place(table, column, i)
+    if cell == "":
+        return InputError(f"{place} is empty; fill it in or delete the row")
+    said = f"{place} holds {cell!r:.60}"
+    if any(_number(cell, mark) is not None for mark in ".,"):
+        wanted = "the cells above it" if len(marks) == 2 or (i and _unit(cell)) else "--decimal says"
+        return InputError(f"{said}, whose decimal mark or unit is not as {wanted}")
+    advice = f". {table.advice}" if table.advice and not str(cell).isascii() else ""
+    if column is not table.columns[0] and all(_number(c, ".") is None for c in column.cells[:50]):
+        advice = f"; leave the column out with --ignore {shlex.quote(column.name)}{advice}"
+    return InputError(f"{said}, which is not a number{advice}")
+
+
+def _place(table: Table, column: Column, i: int) -> str:
+    return f"row {table.rows[i]}, column {column.name!r}"

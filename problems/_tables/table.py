@@ -1,0 +1,200 @@
+"""From rows of cells to named columns: finding the header, and choosing the columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from .._errors import InputError, unknown
+from .._types import Array
+from . import limits
+
+Cell: TypeAlias = str | float  # a float was a number in the file itself; "" is an empty cell
+Row: TypeAlias = tuple[int, list[Cell]]  # with its number in the file, counted from 1
+
+TOP = 200  # the header is sought among this many rows
+
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\x1a]")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user said about the file."""
+
+    target: str
+    ignore: Sequence[str]
+    decimal: str | None
+    delimiter: str | None
+    encoding: str | None
+    sheet: str | None
+    header_row: int | None
+    notify: Callable[[str], object]
+
+    def __post_init__(self) -> None:
+        if self.decimal not in _MARKS:
+            raise InputError(f"--decimal must be point or comma, not {self.decimal!r}")
+        if not key(self.target):
+            raise InputError("--target must be the name of a column")
+
+    @property
+    def mark(self) -> str | None:
+        return _MARKS[self.decimal]
+
+    def refuse(self, kind: str, *options: str) -> None:
+        for option in options:
+            if getattr(self, option) is not None:
+                raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}")
+
+
+class Column(NamedTuple):
+    name: str
+    cells: Sequence[Cell] | Array
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]  # the target first
+    rows: Sequence[int]  # each row's number in the file
+    delimiter: str = ""
+    advice: str = ""  # for a cell that cannot be read and is not ASCII
+
+
+def visible(text: str) -> str:
+    return text if text.isascii() and "\x1a" not in text else _INVISIBLE.sub("", text)
+
+
+def name_of(cell: Cell) -> str:
+    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    return " ".join(unicodedata.normalize("NFC", visible(text)).split())
+
+
+def key(cell: Cell) -> str:
+    """A name without what people do not see as a difference."""
+    return unicodedata.normalize("NFKC", name_of(cell)).casefold()
+
+
+def filled(rows: Iterable[Row]) -> list[Row]:
+    """The rows that hold anything, without their trailing empty cells."""
+    kept, cells = [], 0
+    for number, row in rows:
+        while row and row[-1] == "":
+            row.pop()
+        if row:
+            kept.append((number, row))
+            cells += len(row)
+            if len(kept) > limits.ROWS + TOP or cells > 1.1 * limits.CELLS:
+                limits.check_shape(len(kept), -(-cells // len(kept)))
+    return kept
+
+
+def looks_numeric(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(re.fullmatch(r"\W*\d[\d\W]*([eE][-+]?\d+)?", cell))
+
+
+def has_target(row: Row, reading: Reading) -> bool:
+    return key(reading.target) in map(key, row[1])
+
+
+def find_header(rows: list[Row], reading: Reading) -> int | None:
+    """The widest row that names the target. A title may name it too, but is narrower."""
+    if reading.header_row:
+        return next((i for i, row in enumerate(rows) if row[0] == reading.header_row), None)
+    top = range(min(len(rows), TOP))
+    candidates = [i for i in top if has_target(rows[i], reading)]
+    words = [[c for c in rows[i][1] if c != "" and not looks_numeric(c)] for i in top]
+    if not candidates:  # only to suggest names
+        return max(top, key=lambda i: len(words[i]), default=None)
+
+    def fitness(i: int) -> tuple[int, bool]:
+        above_numbers = i + 1 in top and len(words[i + 1]) < len(rows[i + 1][1])
+        return sum(cell != "" for cell in rows[i][1]), above_numbers
+
+    return max(candidates, key=fitness)
+
+
+def from_rows(rows: list[Row], reading: Reading, delimiter: str = "", advice: str = "") -> Table:
+    if not rows:
+        raise InputError("it is empty")
+    if (top := find_header(rows, reading)) is None:
+        raise InputError(f"row {reading.header_row} is empty, so it cannot be the header")
+    (line, header), body = rows[top], rows[top + 1 :]
+    if not has_target(rows[top], reading) and all(map(looks_numeric, header)):
+        raise InputError(
+            f"row {line} holds numbers; the file needs a header that names its columns"
+        )
+    names = [name_of(cell) for cell in header]
+    locate(reading.target, names)
+    _skip_title(rows[:top], rows[top], reading)
+
+    width = max(len(cells) for _, cells in rows[top:])
+    limits.check_shape(len(body), width)
+    names += [""] * (width - len(names))
+    columns = list(zip(*(cells + [""] * (width - len(cells)) for _, cells in body), strict=True))
+    numbers = [number for number, _ in body]
+    kept = [
+        Column(names[j], columns[j] if body else ())
+        for j in choose(names, reading)
+        if names[j] or (body and _refuse_unnamed(j, columns[j], numbers, reading))
+    ]
+    return Table(kept, numbers, delimiter, advice)
+
+
+def _skip_title(title: list[Row], header: Row, reading: Reading) -> None:
+    width = sum(cell != "" for cell in header[1])
+    for number, cells in title if not reading.header_row else ():
+        if sum(map(looks_numeric, cells)) >= max(width, 2):
+            raise InputError(
+                f"row {number} looks like data, but stands above the header in row {header[0]}; "
+                f"give --header-row {header[0]} to leave out all rows above"
+            )
+    if title:
+        reading.notify(f"the header is row {header[0]}; what stands above it is left out")
+
+
+def _refuse_unnamed(j: int, cells: Sequence[Cell], rows: list[int], reading: Reading) -> bool:
+    """A column without a name must be empty, or the row numbers that pandas and R write."""
+    if all(cell == "" for cell in cells):
+        return False
+    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
+    if j == 0 and list(map(name_of, cells)) in counts:
+        reading.notify("column 1 has no name and only counts the rows, so it is left out")
+        return False
+    row, cell = next(pair for pair in zip(rows, cells, strict=True) if pair[1] != "")
+    raise InputError(
+        f"row {row}, column {j + 1} holds {cell!r:.60}, but the header has no name for that column. "
+        f"Mend the row, name the column, or leave it out with --ignore {j + 1}"
+    )
+
+
+def choose(names: list[str], reading: Reading) -> list[int]:
+    """The positions of the columns to use, the target first."""
+    target = locate(reading.target, names)
+    ignored = {locate(name, names, by_number=True) for name in reading.ignore}
+    if target in ignored:
+        raise InputError(f"column {names[target]!r} cannot be both the target and ignored")
+    chosen = [target, *(j for j in range(len(names)) if j != target and j not in ignored)]
+    first: dict[str, int] = {}
+    for j in chosen:
+        if names[j] and first.setdefault(names[j], j) != j:
+            raise InputError(
+                f"columns {first[names[j]] + 1} and {j + 1} are both named {names[j]!r}; "
+                f"rename one, or leave it out with --ignore {j + 1}"
+            )
+    return chosen
+
+
+def locate(name: str, names: list[str], *, by_number: bool = False) -> int:
+    """The column of exactly that name, or else the only one that differs just in letter case."""
+    if name_of(name) and name_of(name) in names:
+        return names.index(name_of(name))
+    similar = [j for j, other in enumerate(names) if other and key(other) == key(name)]
+    if len(similar) > 1:
+        both = " or ".join(f"{names[j]!r} (column {j + 1})" for j in similar)
+        raise InputError(f"{name!r} could mean {both}; write it in its exact letter case")
+    if similar:
+        return similar[0]
+    if by_number and re.fullmatch("[0-9]{1,9}", name) and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    raise unknown("column", name, [other[:60] for other in names if other])
