@@ -1,12 +1,11 @@
 """Several stored results as one. Runs that cannot be compared are refused."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from nsobench._storage.results import Results
 from nsobench.problems._errors import InputError
@@ -37,13 +36,16 @@ def merge(stored: Mapping[str, Results]) -> Merged:
     return Merged(sources, newest, its_traces, newest if every_run is None else every_run)
 
 
-def same_definition(first: Sequence[Any], second: Sequence[Any]) -> np.ndarray[Any, Any]:
-    """For two lists of stored definitions: which are the same problem from the same start."""
-    lengths = [len(a) == len(b) for a, b in zip(first, second, strict=True)]
-    padded = np.array(list(zip_longest(*first, *second, fillvalue=0.0)), dtype=float)
-    a, b = np.split(padded.reshape(len(padded), 2 * len(first)), 2, axis=1)
-    close = np.isclose(a, b, rtol=1e-9, atol=1e-9, equal_nan=True)
-    return np.asarray(close.all(axis=0) & np.array(lengths, dtype=bool))
+def same_definition(first: pd.DataFrame, second: pd.DataFrame) -> NDArray[np.bool_]:
+    """Row by row, whether two runs are on the same problem from the same start."""
+    numbers = [
+        (len(definition), n, f0, f_star, *definition)
+        for runs in (first, second)
+        for n, f0, f_star, definition in runs[["n", "f0", "f_star", "definition"]].to_numpy()
+    ]
+    table = pd.DataFrame(numbers).to_numpy(float)  # short rows are filled with NaN
+    close = np.isclose(table[: len(first)], table[len(first) :], 1e-9, 1e-9, equal_nan=True)
+    return np.asarray(close.all(axis=1))
 
 
 def _created(results: Results) -> pd.Timestamp:
@@ -64,16 +66,14 @@ def _with_known_facts(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _refuse_other_definitions(runs: pd.DataFrame, names: list[str]) -> None:
-    both = runs.merge(runs.drop_duplicates(CASE), on=CASE, how="left", suffixes=("", "_first"))
-    differ = both[~same_definition(list(both["definition"]), list(both["definition_first"]))]
-    if len(differ):
-        run = differ.iloc[0]
-        seeds = run["start"] > 0 and run["seed"] != run["seed_first"]
+    firsts = runs[CASE].merge(runs.drop_duplicates(CASE), on=CASE, how="left")
+    for k in np.flatnonzero(~same_definition(firsts, runs))[:1]:
+        first, run = firsts.iloc[k], runs.iloc[k]
+        seeds = run["start"] > 0 and run["seed"] != first["seed"]
         raise InputError(
-            f"{run['problem']} (start {run['start']}) is defined differently for "
-            f"{run['solver_first']} in {names[run['source_first']]} and for {run['solver']} in "
-            f"{names[run['source']]}{', whose seeds differ' if seeds else ''}; "
-            "run them again on one definition, or report them apart"
+            f"{run['problem']} (start {run['start']}) has one definition for {first['solver']} in "
+            f"{names[first['source']]} and another for {run['solver']} in {names[run['source']]}"
+            f"{', whose seed differs' if seeds else ''}; run them again alike, or report them apart"
         )
 
 

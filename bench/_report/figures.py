@@ -50,7 +50,8 @@ def _curve(run: "pd.Series[float]", trace: pd.DataFrame) -> Array:
     seconds = np.append(seconds[order], np.fmax(run["seconds"], seconds.max()))
     with np.errstate(over="ignore"):
         gap = (f[[*order, order[-1]]] - run["f_reference"]) / (1 + abs(run["f_reference"]))
-    return np.log10(np.vstack([evals.clip(1), seconds.clip(1e-5), gap.clip(10.0**FLOOR, 1e308)]))
+    rows = evals.clip(1), seconds.clip(1e-5), gap.clip(10.0**FLOOR, 1e308)
+    return np.vstack([np.log10(row) for row in rows])
 
 
 def profiles(

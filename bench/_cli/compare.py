@@ -1,0 +1,35 @@
+"""nsobench compare"""
+
+import sys
+from pathlib import Path
+
+import click
+
+
+@click.command("compare")
+@click.argument("base", type=click.Path(path_type=Path))
+@click.argument("new", type=click.Path(path_type=Path))
+@click.option(
+    "--markdown",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also append the comparison to FILE as Markdown, as $GITHUB_STEP_SUMMARY expects.",
+)
+def command(base: Path, new: Path, markdown: Path | None) -> None:
+    """Say what got worse and what got better from results BASE to NEW.
+
+    It judges solved, accuracy and evals, never time. The exit code is 1 on a regression, and when
+    a run of BASE is missing from NEW or has another budget or problem definition there.
+    """
+    from nsobench._gate.compare import compare
+    from nsobench._gate.summary import as_markdown, as_text
+    from nsobench._storage.results import load
+
+    comparison = compare(load(base), load(new))
+    encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe cannot take every name
+    click.echo(as_text(comparison).encode(encoding, "replace").decode(encoding))
+    if markdown:
+        markdown.parent.mkdir(parents=True, exist_ok=True)
+        with markdown.open("a", encoding="utf-8") as file:
+            file.write(as_markdown(comparison))
+    sys.exit(0 if comparison.passed else 1)

@@ -1,0 +1,66 @@
+"""A comparison in words, for the terminal and as Markdown."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from nsobench._report import text
+from nsobench._report.tables import cell, numeric, to_markdown
+
+from .compare import Comparison
+from .rules import Change
+
+_MOST_ROWS = 200  # GitHub drops a summary of more than 1 MiB
+
+
+def verdict(comparison: Comparison) -> str:
+    counts = f"{len(comparison.worse)} worse, {len(comparison.better)} better"
+    unlike = comparison.mismatches["runs"].sum()
+    return (
+        f"{'Passed' if comparison.passed else 'FAILED'}: {counts}, in {comparison.compared} runs"
+        + (f"; {unlike} runs of the baseline could not be compared." if unlike else ".")
+    )
+
+
+def as_text(comparison: Comparison) -> str:
+    parts = [f"{heading}\n{_aligned(table)}" for heading, table in _sections(comparison)]
+    notes = [f"Note: {text.one_line(note)}" for note in comparison.notes]
+    return "\n\n".join([*parts, *notes, verdict(comparison)])
+
+
+def as_markdown(comparison: Comparison) -> str:
+    parts = ["## Regression gate", f"**{verdict(comparison)}**"]
+    for heading, table in _sections(comparison):
+        parts += [f"### {heading}", to_markdown(table.head(_MOST_ROWS)).rstrip()]
+        if len(table) > _MOST_ROWS:
+            parts.append(f"And {len(table) - _MOST_ROWS} more rows.")
+    parts += [f"Note: {text.markdown(note)}" for note in comparison.notes[:_MOST_ROWS]]
+    return "\n" + "\n\n".join(parts) + "\n"
+
+
+def _sections(comparison: Comparison) -> Iterator[tuple[str, pd.DataFrame]]:
+    solvers = comparison.solvers
+    change = (solvers["evals now"] / solvers["evals before"] - 1).dropna().map("{:+.1%}".format)
+    tables = {
+        "Worse": _table(comparison.worse),
+        "Not comparable": comparison.mismatches,
+        "Better": _table(comparison.better),
+        "By solver (geometric mean of evals to target, where both solved)": solvers.assign(
+            change=change
+        ),
+    }
+    return ((heading, table) for heading, table in tables.items() if len(table))
+
+
+def _table(changes: list[Change]) -> pd.DataFrame:
+    rows = [(*c[:3], cell(c.before, 3), cell(c.after, 3)) for c in changes]
+    return pd.DataFrame(rows, columns=["solver", "problem", "measure", "before", "now"])
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    columns = []
+    for (name, values), right in zip(table.items(), numeric(table), strict=True):
+        cells = [text.one_line(cell(value)) for value in [name, *values]]
+        width = max(map(len, cells))
+        columns.append([c.rjust(width) if right else c.ljust(width) for c in cells])
+    return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True))
