@@ -19,23 +19,21 @@ class Bundle:
     distances[i] bounds how far from the centre the cut was made.
     """
 
+    _COLUMNS: tuple[str, ...] = ("G", "errors", "distances", "lam", "births")  # a row for each cut
+
     def __init__(self, g: Array, size: int) -> None:
         self.size = max(size, 3)
         self.G = np.array(g, ndmin=2)
         self.errors = np.zeros(1)
         self.distances = np.zeros(1)
         self.lam = np.ones(1)  # the last multipliers, which start the next solve
+        self.births = np.zeros(1)  # the order in which the cuts came; the newest is also the last
 
     def __len__(self) -> int:
         return len(self.errors)
 
     def add(self, g: Array, error: float, distance: float = 0.0) -> None:
-        if len(self) >= self.size:
-            self._make_room()
-        self.G = np.concatenate([self.G, g[None]])
-        self.errors = np.concatenate([self.errors, [error]])
-        self.distances = np.concatenate([self.distances, [distance]])
-        self.lam = np.concatenate([self.lam, [0.0]])
+        self._store(G=g, errors=error, distances=distance)
 
     def move(self, d: Array, change: float) -> None:
         """Move the centre by d, where f is larger by `change`."""
@@ -51,25 +49,35 @@ class Bundle:
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         """Drop all other cuts."""
-        self.G, self.errors = self.G[kept], self.errors[kept]
-        self.distances, self.lam = self.distances[kept], self.lam[kept]
+        for name in self._COLUMNS:
+            setattr(self, name, getattr(self, name)[kept])
         if not self.lam.any():
             self.lam[-1] = 1
 
-    def _make_room(self) -> None:
-        """Drop the oldest idle cut; if all are active merge two, which keeps the last solution."""
+    def _store(self, **cut: object) -> None:
+        cut |= {"lam": 0.0, "births": self.births[-1] + 1}
+        if len(self) < self.size:
+            for name in self._COLUMNS:
+                setattr(self, name, np.concatenate([getattr(self, name), np.array([cut[name]])]))
+            return
+        self.lam = self.lam.copy()  # the last step shares it
+        free = self._vacate()
+        for name in self._COLUMNS:  # in place, since copying the bundle costs more than the QP
+            column = getattr(self, name)
+            column[free] = column[-1]
+            column[-1] = cut[name]
+
+    def _vacate(self) -> int:
+        """Give up the oldest idle cut; if all are active merge two, which keeps the last step."""
         idle = np.flatnonzero(self.lam[:-1] == 0)
         if idle.size:
-            leaving = idle[0]
-        else:
-            pair = np.argsort(self.lam[:-1])[:2]
-            self._merge(pair, self.lam[pair] / self.lam[pair].sum())
-            leaving = pair[0]
-        self.keep(np.arange(len(self)) != leaving)
+            return int(idle[self.births[idle].argmin()])
+        pair = np.argsort(self.lam[:-1])[:2]
+        self._merge(pair, self.lam[pair] / self.lam[pair].sum())
+        return int(pair[0])
 
     def _merge(self, pair: Indices, shares: Array) -> None:
         """Put the aggregate of two cuts in the place of the second."""
         for values in self.G, self.errors, self.distances:
             values[pair[1]] = shares.dot(values[pair])
-        self.lam = self.lam.copy()
         self.lam[pair[1]] += self.lam[pair[0]]

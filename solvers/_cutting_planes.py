@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nsobench.problems._types import Array, Indices
 
@@ -31,6 +30,8 @@ class CuttingPlanes(Bundle):
     which smooth[i] records. It is 0 on a flat piece, and negative only where f is not convex.
     """
 
+    _COLUMNS = (*Bundle._COLUMNS, "offsets", "curvatures", "smooth", "spreads")
+
     def __init__(self, x: Array, f: float, g: Array, size: int, convex: bool) -> None:
         super().__init__(g, size)
         self.x, self.f, self.g, self.convex = x, f, g, convex
@@ -42,30 +43,34 @@ class CuttingPlanes(Bundle):
     def observe(self, trial: Trial) -> None:
         """Add the cut made at a trial point."""
         d, f, g = trial
-        if len(self) >= self.size:
-            self._make_room()
-        change, slope = f - self.f, float(g.dot(d))
+        change, slope, length = f - self.f, float(g.dot(d)), float(d.dot(d))
         # Rounding must not lift a cut above f, nor pass for curvature.
         noise = EPSILON * (abs(f) + abs(self.f) + abs(slope))
-        apart = d - self.offsets
-        squares = 0.5 * (np.einsum("ij,ij->i", apart, apart) + self.spreads) + 1e-300
-        under_new = change + self.errors - self.G.dot(d)  # each cut's error at the new point
-        under_old = apart.dot(g) - np.einsum("ij,ij->i", self.G, apart) - under_new  # vice versa
-        old = (under_new + noise) / squares
-        new = np.where(self.spreads > 0, math.inf, (under_old + noise) / squares)
-        alike = np.abs(old - new) < SYMMETRY * (old + new)  # equal on a quadratic
+        error = slope - change + noise
+        values = np.einsum("ij,ij->i", self.G, self.offsets) - self.errors  # f there, less self.f
+        squares = self.squared_distances() + length
+        halves = 0.5 * np.maximum(squares - 2 * self.offsets.dot(d), EPSILON * squares) + 1e-300
+        # The curvature that takes each old cut to the new point, and the new cut to each old one.
+        old = (change + self.errors - self.G.dot(d) + noise) / halves
+        new = np.where(self.spreads > 0, math.inf, (values + error - self.offsets.dot(g)) / halves)
+        alike = np.abs(old - new) < SYMMETRY * (old + new)  # they are equal on a quadratic
         nearest = new.argmin()
 
-        smooth = np.where(old < 0.99 * self.curvatures, alike, self.smooth)
-        self.smooth = np.concatenate([smooth, [alike[nearest]]])
-        self.curvatures = np.concatenate([np.minimum(self.curvatures, old), [new[nearest]]])
-        self.offsets = np.concatenate([self.offsets, d[None]])
-        self.spreads = np.concatenate([self.spreads, [0.0]])
-        self.add(g, slope - change + noise)
+        self.smooth = np.where(old < 0.99 * self.curvatures, alike, self.smooth)
+        self.curvatures = np.minimum(self.curvatures, old)
+        self._store(
+            G=g,
+            errors=error,
+            distances=math.sqrt(length),
+            offsets=d,
+            curvatures=new[nearest],
+            smooth=alike[nearest],
+            spreads=0.0,
+        )
 
     def recentre(self, trial: Trial) -> None:
         self.move(trial.d, trial.f - self.f)
-        self.offsets = self.offsets - trial.d
+        self.offsets -= trial.d
         self.x, self.f, self.g = self.x + trial.d, trial.f, trial.g
 
     def curvature(self) -> float:
@@ -81,15 +86,15 @@ class CuttingPlanes(Bundle):
         that fraction of its curvature, which is closer to the piece but no longer a lower bound.
         """
         G, errors = self.G, self.errors
-        if tilt or not self.convex:
-            squares = self.squared_distances()
         if tilt:
             concave = (self.curvatures < 0) & (not self.convex)
             bend = np.where(concave, self.curvatures, 0)
             bend = np.where(self.smooth, tilt * self.curvatures, bend)
-            G, errors = G - bend[:, None] * self.offsets, errors - 0.5 * bend * squares
+            if bend.any():
+                G = G - bend[:, None] * self.offsets
+                errors = errors - 0.5 * bend * self.squared_distances()
         if not self.convex:
-            errors = np.maximum(np.abs(errors), locality * squares)
+            errors = np.maximum(np.abs(errors), locality * self.squared_distances())
         step = solve_bundle(G, np.maximum(errors, 0), u, self.lam)
         self.lam = step.lam
         return step
@@ -97,14 +102,16 @@ class CuttingPlanes(Bundle):
     def squared_distances(self) -> Array:
         return np.asarray(np.einsum("ij,ij->i", self.offsets, self.offsets) + self.spreads)
 
+    def forget_beyond(self, distance: float) -> None:
+        near = self.squared_distances() < distance**2
+        if not near.any():
+            self.restart()
+        elif not near.all():
+            self.keep(near)
+
     def restart(self) -> None:
         """Forget every cut but the centre's own."""
         CuttingPlanes.__init__(self, self.x, self.f, self.g, self.size, self.convex)
-
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        super().keep(kept)
-        self.offsets, self.spreads = self.offsets[kept], self.spreads[kept]
-        self.curvatures, self.smooth = self.curvatures[kept], self.smooth[kept]
 
     def _merge(self, pair: Indices, shares: Array) -> None:
         super()._merge(pair, shares)

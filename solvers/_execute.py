@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nsobench.problems import Problem
-from nsobench.problems._errors import InputError
+from nsobench.problems._errors import InputError, TooLarge
 from nsobench.problems._types import Array
 
 from ._oracle import ORDERS, Oracle, Record
@@ -69,6 +69,8 @@ def execute(
         status, message = _ending(returned, problem.n)
     except Stop as stop:
         status, message = stop.status, stop.message
+    except TooLarge as refusal:
+        status, message = Status.UNSUPPORTED, str(refusal)
     except (Exception, SystemExit) as raised:
         error, status = raised, Status.ERROR
         plain = isinstance(raised, InputError)

@@ -20,7 +20,7 @@ def proximal_bundle(
     x0: Array,
     *,
     max_cuts: Annotated[int, Range(at_least=3)] | None = None,
-    descent: Fraction = 0.01,
+    descent: Fraction = 1e-4,
     locality: NonNegative = 0.3,
     tilt: Annotated[float, Range(at_least=0, below=1)] = 0.9,
     tol: Fraction = 1e-11,

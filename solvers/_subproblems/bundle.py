@@ -45,6 +45,7 @@ def solve_bundle(G: Array, e: Array, u: float = 1.0, start: Array | None = None)
     step = _active_set(G, e, start, _gram_face(G, e))
     if step.gap > GAP:
         step = min(step, _active_set(G, e, step.lam, _qr_face(G, e)), key=_gap)
+        step = _allow_rounding(G, step)
     if step.gap > math.sqrt(GAP):
         step = min(step, _interior_point(G, e) or step, key=_gap)
     return Step(step.lam, step.d / u, step.aggregate, step.error / u, step.decrease / u, step.gap)
@@ -72,9 +73,9 @@ def _active_set(G: Array, e: Array, start: Array, face: Face) -> Step:
         if not abs(sum(target)) < math.inf:
             break
         if min(target) < 0:  # go towards z until a weight vanishes, and drop that cut
-            pairs = list(zip(weights, target, strict=True))
-            length, leaving = min((w / (w - t), i) for i, (w, t) in enumerate(pairs) if t < 0)
-            weights = [max(w + length * (t - w), 0.0) for w, t in pairs]
+            negative = [i for i, t in enumerate(target) if t < 0]
+            length, leaving = min([(weights[i] / (weights[i] - target[i]), i) for i in negative])
+            weights = [abs(w + length * (t - w)) for w, t in zip(weights, target, strict=True)]
             del support[leaving], weights[leaving]
             if not support:
                 break
@@ -93,7 +94,7 @@ def _active_set(G: Array, e: Array, start: Array, face: Face) -> Step:
 
 
 def _dual(step: Step) -> float:
-    return step.decrease + step.error
+    return 0.5 * (step.decrease + step.error)
 
 
 def _measure(G: Array, e: Array, lam: Array, d: Array | None) -> tuple[Step, int]:
@@ -105,11 +106,17 @@ def _measure(G: Array, e: Array, lam: Array, d: Array | None) -> tuple[Step, int
     highest = int(heights.argmax())
     dual = 0.5 * square + error
     gap = heights.item(highest) + 0.5 * length + dual
-    if not gap <= GAP * dual:
-        # An optimal value of 0 leaves no relative accuracy; allow what rounding λ alone costs.
-        dual = max(dual, (ROUNDING * float(np.linalg.norm(lam.dot(np.abs(G))))) ** 2 / GAP)
     relative = 0.0 if gap <= 0 else gap / dual if dual > 0 and math.isfinite(gap) else math.inf
     return Step(lam, d, aggregate, error, square + error, relative), highest
+
+
+def _allow_rounding(G: Array, step: Step) -> Step:
+    """Discount what rounding in Gᵀλ and Gd alone adds to the gap; it matters at a value near 0."""
+    if step.gap <= GAP:
+        return step
+    noise = ROUNDING * math.hypot(*step.lam.dot(np.abs(G)))
+    floor, dual = noise * (noise + math.hypot(*step.d)), _dual(step)
+    return step._replace(gap=0.0) if step.gap * dual <= floor or dual <= noise**2 else step
 
 
 def _gram_face(G: Array, e: Array) -> Face:

@@ -1,0 +1,54 @@
+"""Wolfe's method of conjugate subgradients (1975)."""
+
+import numpy as np
+
+from nsobench.problems._types import Array
+
+from ._bundle import Bundle, default_size
+from ._line_search import weak_wolfe
+from ._options import Fraction
+from ._oracle import Oracle
+from ._registry import register
+from ._status import Ending, Status
+from ._stopping import Watched, length
+
+
+@register("conjugate-subgradient")
+def conjugate_subgradient(
+    oracle: Oracle,
+    x0: Array,
+    *,
+    m1: Fraction = 0.3,
+    m2: Fraction = 0.01,
+    reduction: Fraction = 0.1,
+    tol: Fraction = 1e-11,
+) -> Ending:
+    """Wolfe's conjugate subgradient method."""
+    evaluate = Watched(oracle, x0, tol)
+    x, (f, g) = x0, evaluate(x0)
+    oracle.report(x, f=f)
+    stride = evaluate.scales.first_step
+    epsilon, delta = 0.1 * length(g), 0.01 * stride
+    bundle, path = Bundle(g, default_size(oracle.n)), 0.0
+    while not evaluate.finished():
+        d = bundle.solve(1.0, np.zeros(len(bundle))).d  # minus the shortest combination
+        if length(d) <= epsilon:
+            if path <= delta:  # Wolfe's stopping test is met: go on with a tighter one
+                epsilon, delta = reduction * epsilon, reduction * delta
+            if not g.any() or delta < 1e-16 * evaluate.scales.radius(x):
+                return evaluate.verdict()
+            bundle, path = Bundle(g, bundle.size), 0.0
+            continue
+        t, shortest = stride / length(d), delta / length(d)
+        point = weak_wolfe(evaluate, x, f, d, -d.dot(d), c1=m2, c2=m1, t=t, shortest=shortest)
+        if point.descends:
+            stride = point.t * length(d)
+            x, f, g, path = x + point.t * d, point.f, point.g, path + stride
+        elif point.levels:
+            stride = delta
+        else:  # no new subgradient, so treat d as too short
+            epsilon = max(epsilon, length(d))
+        if point.descends or point.levels:
+            bundle.add(point.g, 0.0)
+        oracle.report(x, f=f, step="serious" if point.descends else "null", epsilon=epsilon)
+    return Status.CONVERGED
