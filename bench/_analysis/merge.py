@@ -43,7 +43,9 @@ def same_definition(first: pd.DataFrame, second: pd.DataFrame) -> NDArray[np.boo
         for runs in (first, second)
         for n, f0, f_star, definition in runs[["n", "f0", "f_star", "definition"]].to_numpy()
     ]
-    table = pd.DataFrame(numbers).to_numpy(float)  # short rows are filled with NaN
+    table = np.zeros((len(numbers), max(map(len, numbers), default=0)))
+    for row, values in zip(table, numbers, strict=True):
+        row[: len(values)] = values
     close = np.isclose(table[: len(first)], table[len(first) :], 1e-9, 1e-9, equal_nan=True)
     return np.asarray(close.all(axis=1))
 

@@ -17,14 +17,14 @@ PAIR = ["solver", "problem"]
 EVERY_PROBLEM = "(all)"
 
 PAIR_EVALS = math.sqrt(3)  # midway between no change and three times the cost
-LONE_EVALS = 2.5  # for one run, which has no others to average with
+LONE_EVALS = 2.0  # for one run, which has no others to average with
 CALM = 1.1  # a run within this factor has not changed
 PAIR_GAP = 100.0
 LEAST_GAP = 1e-9  # below this, a final gap is luck
 
 # A solver's limit is this many standard errors of its change, kept within the bounds below.
 ERRORS = 3
-SOLVER_EVALS = (1.08, 1.2)
+SOLVER_EVALS = (1.05, 1.2)
 SOLVER_GAP = (2.0, 10.0)
 SOLVER_STOP = (1.2, math.inf)
 

@@ -55,8 +55,8 @@ def edited(results, **columns):
 
 
 def costlier(results, factor):
-    evals = (results.runs["evals_to_target"] * factor).round().astype("Int64")
-    return edited(results, evals_to_target=evals)
+    """The counts are not rounded: 25% more than 2 evals would be 2 again."""
+    return edited(results, evals_to_target=results.runs["evals_to_target"] * factor)
 
 
 def losing(results, start):

@@ -1,0 +1,154 @@
+import math
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from nsobench._cli import main
+from nsobench._gate.compare import compare
+
+COSTS = dict(zip("abcdefghijkl", [6, 9, 14, 15, 20, 24, 31, 40, 52, 84, 170, 300], strict=True))
+
+
+@pytest.fixture
+def suite(made_up):
+    """Results of solvers s and t. `change(problem, start)` gives s a factor or other columns."""
+
+    def make(change=lambda problem, start: 1, starts=1, folder=None):
+        rows = []
+        for problem, cost in COSTS.items():
+            for start in range(starts):
+                how = change(problem, start)
+                factor, columns = (1, how) if isinstance(how, dict) else (how, {})
+                own = factor and round(cost * factor)
+                rows.append((problem, "s", own, columns | {"start": start}))
+                rows.append((problem, "t", cost, {"start": start}))
+        return made_up(rows, folder)
+
+    return make
+
+
+def on(problem, how, start=None):
+    return lambda p, k: how if p == problem and start in (None, k) else 1
+
+
+def found(changes):
+    return [change[:3] for change in changes]
+
+
+@pytest.mark.parametrize("starts", [1, 3])
+def test_chaos_passes_and_hides_no_costlier_solver(suite, starts):
+    rng = np.random.default_rng(0)
+
+    def chaos(problem, start):
+        return 1.6 ** rng.uniform(-1, 1) if rng.random() < 0.25 else 1
+
+    base = suite(starts=starts)
+    for _ in range(3):
+        assert compare(base, suite(chaos, starts)).passed
+        costlier = compare(base, suite(lambda p, k: 1.25 * chaos(p, k), starts))
+        assert ("s", "(all)", "evals to target") in found(costlier.worse)
+
+
+@pytest.mark.parametrize(("starts", "start"), [(1, None), (3, None), (3, 1)])
+@pytest.mark.parametrize(
+    ("how", "measure"),
+    [
+        (3, "evals to target"),
+        (None, "solved"),
+        ({"status": "error"}, "errors"),
+        ({"f_best": -1.0}, "below a proven f*"),
+    ],
+)
+def test_a_fault_in_one_pair_is_worse_and_its_repair_better(suite, starts, start, how, measure):
+    good, bad = suite(starts=starts), suite(on("e", how, start), starts)
+    forwards, backwards = compare(good, bad), compare(bad, good)
+    assert found(forwards.worse) == found(backwards.better) == [("s", "e", measure)]
+    assert forwards.worse[0].after == backwards.better[0].before
+    assert (forwards.passed, backwards.passed) == (False, True)
+
+
+def test_accuracy_is_judged_down_to_1e_minus_9(suite):
+    def ending(gap):
+        return suite(lambda problem, start: {"f_best": gap})
+
+    assert compare(ending(1e-15), ending(1e-9)).passed
+    assert found(compare(ending(1e-15), ending(1e-8)).worse) == [("s", "(all)", "final gap")]
+    unsolved = compare(suite(on("a", {"f_best": 1e-4})), suite(on("a", {"f_best": 0.1})))
+    assert found(unsolved.worse) == [("s", "a", "final gap")]
+
+
+def test_a_solver_that_no_longer_stops_is_worse(suite):
+    endless = suite(lambda problem, start: {"evals": 1000, "status": "budget"})
+    assert found(compare(suite(), endless).worse) == [("s", "(all)", "evals to stop")]
+
+
+def test_time_is_never_judged(suite):
+    assert compare(suite(), suite(lambda problem, start: {"seconds": 1e6})).passed
+
+
+@pytest.mark.parametrize(
+    ("cost", "gap", "passes"), [(900, 2e-6, 1), (400, 2e-6, 0), (900, 1e-3, 0)]
+)
+def test_a_late_solve_may_just_miss_the_budget(made_up, cost, gap, passes):
+    short = made_up([("p", "s", 1000, {"f_best": gap, "status": "budget"})])
+    comparison = compare(made_up([("p", "s", cost)]), short)
+    assert comparison.passed == len(comparison.notes) == passes
+
+
+def test_a_worse_stand_in_hides_no_lost_solve(made_up):
+    old, new = (made_up([("p", "s", 9, {"f_star": math.nan, "f_best": f})]) for f in (0.1, 0.2))
+    assert new.runs["solved"].all()
+    assert found(compare(old, new).worse) == [("s", "p", "solved")]
+
+
+@pytest.mark.parametrize(
+    ("columns", "why"),
+    [
+        ({"budget": 2000}, "another budget: 1000, now 2000"),
+        ({"definition": [2.0, math.nan, 0.8]}, "another definition"),
+        ({"definition": [2.0, math.nan, 0.8], "seed": 4}, "another seed"),
+        ({"solver": "renamed"}, "missing"),
+    ],
+)
+def test_what_cannot_be_compared_fails(made_up, columns, why):
+    same, run = ("p", "s", 9), ("p", "s", 9, {"start": 1})
+    new = made_up([same, run])
+    for column, value in columns.items():
+        new.runs.at[1, column] = value
+    comparison = compare(made_up([same, run]), new)
+    assert (comparison.passed, comparison.compared) == (False, 1)
+    assert comparison.mismatches["why"].item().startswith(why)
+
+
+def test_new_runs_pass_with_a_note(suite):
+    comparison = compare(suite(), suite(starts=2))
+    assert comparison.passed
+    assert "not judged: 24" in comparison.notes[0]
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["compare", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_the_command_appends_markdown_and_exits_1_on_a_regression(made_up, tmp_path):
+    base, new, summary = tmp_path / "base", tmp_path / "new", tmp_path / "ci" / "summary.md"
+    made_up([("p", "[red]a|b", 10)], base)
+    made_up([("p", "[red]a|b", 30)], new)
+    assert run(base, base, "--markdown", summary).exit_code == 0
+    done = run(base, new, "--markdown", summary)
+    assert done.exit_code == 1
+    assert "[red]a|b p evals to target 10 30" in " ".join(done.stdout.split())
+    markdown = summary.read_text("utf-8")
+    assert markdown.index("Passed") < markdown.index("FAILED")
+    assert r"| \[red\]a\|b | p | evals to target | 10 | 30 |" in markdown
+
+
+def test_nothing_never_passes(made_up, tmp_path):
+    full, empty, broken = (tmp_path / name for name in ("full", "empty", "broken"))
+    made_up([("p", "s", 10)], full)
+    made_up([], empty)
+    made_up([("p", "s", 10)], broken)
+    (broken / "runs.parquet").write_text("not parquet")
+    pairs = (full, empty), (empty, full), (empty, empty), (full, broken), (full, tmp_path)
+    assert [run(*pair).exit_code for pair in pairs] == [1, 2, 2, 2, 2]

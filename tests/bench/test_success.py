@@ -1,0 +1,41 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from nsobench._analysis.success import failed, judge, relative_gap
+
+
+def judged(values, tolerance=1e-6, f_star=-9.0, status="converged", optimum="proven"):
+    """One run for each list of best values, which it reaches at evals 1, 11, 21, …"""
+    facts = {"problem": "p", "start": 0, "f_star": f_star, "status": status, "optimum": optimum}
+    last = [trace[-1] if trace else np.nan for trace in values]
+    runs = pd.DataFrame({"solver": range(len(values)), "f_best": last} | facts)
+    steps = [("p", s, 0, 10 * k + 1, k, f) for s, v in enumerate(values) for k, f in enumerate(v)]
+    columns = ["problem", "solver", "start", "evals", "seconds", "f_best"]
+    return judge(runs, pd.DataFrame(steps, columns=columns), tolerance)
+
+
+@pytest.mark.parametrize(("tolerance", "evals"), [(1e-3, 11), (1e-6, 21), (1e-9, None)])
+def test_the_cost_is_that_of_the_first_value_within_the_tolerance(tolerance, evals):
+    run = judged([[0, -9 + 9e-3, -9 + 9e-6, -9 + 2e-8]], tolerance).to_dict("records")[0]
+    assert (run["solved"], run["evals_to_target"]) == (evals is not None, evals)
+
+
+def test_the_best_bounded_run_stands_in_for_an_unknown_optimum():
+    status = ["budget", "converged", "unbounded", "error"]
+    runs = judged([[5, 2], [5, 3], [5, -1e20], []], f_star=np.nan, status=status)
+    assert list(runs["f_reference"]) == [2] * 4
+    assert list(runs["solved"]) == [True, False, False, False]
+
+
+@pytest.mark.parametrize(("optimum", "solved"), [("best known", True), ("local", False)])
+def test_a_value_below_the_optimum_is_flagged_and_never_clipped(optimum, solved):
+    runs = judged([[0, -10]], optimum=optimum)
+    assert (runs["below_optimum"][0], runs["solved"][0]) == (True, solved)
+    assert relative_gap(runs)[0] == pytest.approx(-0.1)
+
+
+def test_unsupported_is_neither_solved_nor_failed():
+    runs = judged([[-9], [0], [0]], status=["unsupported", "unsupported", "converged"])
+    assert list(runs["solved"]) == [False] * 3
+    assert list(failed(runs)) == [False, False, True]
