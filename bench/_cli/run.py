@@ -1,6 +1,8 @@
 """nsobench run"""
 
+import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +52,10 @@ def command(
     **settings: Any,
 ) -> None:
     """Run solvers on problems and store the results. Stored runs that still hold are reused."""
+    with suppress(ValueError):  # only the main thread may handle signals
+        # A batch system ends a job with SIGTERM. That should stop as tidily as Ctrl-C does.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
     try:
         from nsobench.solvers._registry import split_commas
 

@@ -7,7 +7,7 @@ keeps timeouts and crashes just as they are on one machine.
 import threading
 import time
 import uuid
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,7 +16,7 @@ from typing import Any
 
 from nsobench.problems._errors import NsobenchError
 
-from .pool import next_of
+from .pool import Rows, next_of
 from .shipping import Kit
 from .sources import own_digest
 from .task import Row, Task
@@ -49,8 +49,8 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def run_on_cluster(tasks: Sequence[Task], kit: Kit, client: Any) -> Generator[tuple[int, Row]]:
-    """Each task's index and row, as it finishes. Closing the generator cancels the rest."""
+def run_on_cluster(tasks: Sequence[Task], kit: Kit, client: Any) -> Rows:
+    """Closing the generator cancels the tasks that are left."""
     from distributed import KilledWorker
 
     command = uuid.uuid4().hex
@@ -77,7 +77,12 @@ def run_on_cluster(tasks: Sequence[Task], kit: Kit, client: Any) -> Generator[tu
         for index in range(len(tasks)):
             submit(index, 0)
         while running:
-            index, attempt = running.pop(future := next_of(finished))
+            if (future := next_of(finished)) is None:
+                if client.status == "closed":
+                    raise _failure("the connection is closed")
+                yield None
+                continue
+            index, attempt = running.pop(future)
             try:
                 row = future.result()
             except NsobenchError:
@@ -85,10 +90,7 @@ def run_on_cluster(tasks: Sequence[Task], kit: Kit, client: Any) -> Generator[tu
             except Exception as error:
                 lost = isinstance(error, KilledWorker | CancelledError)
                 if not lost or attempt == _RESUBMISSIONS or client.status != "running":
-                    raise NsobenchError(
-                        f"the cluster failed ({type(error).__name__}: {error}). "
-                        "Finished runs are stored; the same command does the rest"
-                    ) from error
+                    raise _failure(f"{type(error).__name__}: {error}") from error
                 submit(index, attempt + 1)
             else:
                 yield index, row
@@ -98,13 +100,19 @@ def run_on_cluster(tasks: Sequence[Task], kit: Kit, client: Any) -> Generator[tu
                 client.cancel([*running, *shared.values(), shared_kit])
 
 
-_idle: dict[str, list[tuple[Worker, threading.Timer]]] = {}  # on a node, by command
+def _failure(cause: str) -> NsobenchError:
+    return NsobenchError(
+        f"the cluster failed ({cause}). Finished runs are stored; the same command does the rest"
+    )
+
+
+_idle: dict[Worker, tuple[str, threading.Timer]] = {}  # on a node: each one's command and expiry
 _idle_lock = threading.Lock()
 
 
 def _run_on_node(
     task: Task, problem: list[Any], solver: list[bytes], kit: list[Kit], command: str, code: str
-) -> Row | None:
+) -> Row:
     from distributed import get_worker
 
     if code != own_digest():
@@ -127,17 +135,21 @@ def _run_on_node(
 
 def _take(command: str, wanted: Worker | None = None) -> Worker | None:
     with _idle_lock:
-        for worker, timer in _idle.get(command, []):
-            if wanted in (None, worker):
+        for worker, (owner, timer) in _idle.items():
+            if owner == command and wanted in (None, worker):
                 timer.cancel()
-                _idle[command].remove((worker, timer))
+                del _idle[worker]
                 return worker
     return None
 
 
 def _put_back(command: str, worker: Worker) -> None:
-    timer = threading.Timer(_IDLE_SECONDS, lambda: _take(command, worker) and worker.close())
+    def expire() -> None:
+        if _take(command, worker):
+            worker.close()
+
+    timer = threading.Timer(_IDLE_SECONDS, expire)
     timer.daemon = True
     with _idle_lock:
-        _idle.setdefault(command, []).append((worker, timer))
+        _idle[worker] = command, timer
         timer.start()

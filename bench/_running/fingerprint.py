@@ -5,12 +5,14 @@ Unlike a pickle, it is the same in every process and in every folder.
 """
 
 import copyreg
+import dis
 import hashlib
 import io
 import sys
 import threading
 import uuid
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -18,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from .._storage.provenance import NUMERICAL
+from .shipping import GLOBAL_GENERATORS
 from .sources import folder_digest, gather, imported, is_users, locate, nested
 
 # These have no bearing on results.
@@ -27,6 +30,8 @@ _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__warningregistry__"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
 }
+# A function that uses one of these, or sys.path, runs code that cannot be found beforehand.
+_BY_PATH = {"spec_from_file_location", "SourceFileLoader", "run_path", "exec"}
 _BY_VERSION = {"nsobench", *NUMERICAL, "pandas", *sys.stdlib_module_names}
 
 
@@ -44,6 +49,8 @@ class Fingerprint:
         self.sources, libraries = gather(self._modules)
         for name, source in sorted(self.sources.items()):
             self._write(name, source.text)
+            if name not in sys.modules and b"sys.path" in source.text:
+                self._write(_unknown())  # it has yet to say where its imports come from
         for name in sorted(libraries - _BY_VERSION):
             if place := locate(name):
                 self._write(name, folder_digest(*(place.folders or filter(None, [place.file]))))
@@ -88,7 +95,7 @@ class Fingerprint:
         if isinstance(item, ModuleType):
             return [item.__name__, *(_members(item) if self._reach(item.__name__) else ())]
         if isinstance(item, type):
-            own = self._reach(item.__module__)
+            own = self._reach(str(item.__module__))
             return [item.__qualname__, *([item.__bases__, *_members(item)] if own else ())]
         return self._state(item)
 
@@ -107,7 +114,11 @@ class Fingerprint:
             return parts
         folder = Path(scope.get("__file__") or "notebook").parent
         self._modules |= imported(code, scope.get("__package__") or "", folder)
-        names = {name for part in nested(code) for name in part.co_names} - _BOOKKEEPING
+        steps = [step for part in nested(code) for step in dis.get_instructions(part)]
+        words = [step.argval for step in steps if isinstance(step.argval, str)]
+        if _BY_PATH.intersection(words) or ("sys", "path") in pairwise(words):
+            parts.append(_unknown())
+        names = {s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")} - _BOOKKEEPING
         return [*parts, code, *((name, scope[name]) for name in sorted(names & scope.keys()))]
 
     def _state(self, item: Any) -> list[Any]:
@@ -117,17 +128,21 @@ class Fingerprint:
             return [item.__func__]
         if isinstance(item, cached_property):
             return [item.func]
-        if isinstance(item, _INERT):
+        if isinstance(item, _INERT) or id(item) in GLOBAL_GENERATORS:
             return []
         try:
             reducer = copyreg.dispatch_table.get(type(item))
             reduced: Any = reducer(item) if reducer else item.__reduce_ex__(4)
         except Exception:
-            # What cannot be read, such as a handle to compiled code, may have changed.
-            return [uuid.uuid4().hex]
+            return [_unknown()]  # such as a handle to compiled code
         if isinstance(reduced, str):  # a global, such as a ufunc or a cached function
             return [reduced, type(item), getattr(item, "__wrapped__", None)]
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+
+
+def _unknown() -> str:
+    """Stands for what cannot be read. That may have changed, so no stored run matches it."""
+    return uuid.uuid4().hex
 
 
 def _members(owner: object) -> list[tuple[str, object]]:

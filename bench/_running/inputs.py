@@ -9,11 +9,11 @@ import numpy as np
 from nsobench.problems._errors import InputError
 
 
-def whole(value: Any, what: str, least: int, most: int = 2**63 - 1) -> int:
+def whole(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number, at least {least}, not {value!r}")
-    if int(value) > most:
-        raise InputError(f"{what} must be at most {most}, not {value!r}")
+    if int(value) >= 2**63:
+        raise InputError(f"{what} must be below 2**63, not {value!r}")
     return int(value)
 
 

@@ -4,6 +4,7 @@ The file holds a header, two slots for the best point, and the trace. The header
 says which slot counts, so the copy is whole at whatever moment the worker dies.
 """
 
+import math
 import mmap
 import struct
 from pathlib import Path
@@ -18,29 +19,36 @@ class Mirror:
     """The worker's side. It is the `watch` of a run."""
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("ab+")
-        self._map = self._grown(mmap.PAGESIZE)
+        self._path = path
+        self._map = mmap.mmap(-1, _HEADER.size)
         self._steps = 0
+        self._full = False
+        self._grow(mmap.PAGESIZE)
 
-    def _grown(self, size: int) -> mmap.mmap:
-        # Real zeros, so that a full disk is an OSError now and not a bus error later.
-        self._file.write(bytes(size - self._file.tell()))
-        self._file.flush()
-        return mmap.mmap(self._file.fileno(), size)
+    def _grow(self, size: int) -> bool:
+        """On a full disk the copy falls behind, and the run goes on."""
+        try:
+            with self._path.open("ab+") as file:
+                # Real zeros, so that a full disk is an OSError now and not a bus error later.
+                file.write(bytes(max(0, size - file.tell())))
+                file.flush()
+                self._map = mmap.mmap(file.fileno(), size)
+        except OSError:
+            self._full = True
+        return not self._full
 
     def clear(self) -> None:
-        self._steps = 0
+        self._steps, self._full = 0, False
         self(Record())
 
     def __call__(self, record: Record) -> None:
         steps = len(record.trace)
         if steps != self._steps:
-            self._steps, width = steps, len(record.x_best)
+            width = len(record.x_best)
             end = _HEADER.size + 2 * width + steps * _STEP.size
-            if end > len(self._map):
-                self._map.close()
-                self._map = self._grown(2 * end)
-            slot = _HEADER.size + steps % 2 * width
+            if end > len(self._map) and (self._full or not self._grow(2 * end)):
+                return
+            self._steps, slot = steps, _HEADER.size + steps % 2 * width
             self._map[slot : slot + width] = record.x_best
             _STEP.pack_into(self._map, end - _STEP.size, *record.trace[-1])
         # pack_into would zero the header before filling it.
@@ -50,9 +58,9 @@ class Mirror:
 
 def recover(path: Path, n: int) -> Record:
     """What the run had reached."""
-    data, width = path.read_bytes(), 8 * n
+    data, width = path.read_bytes().ljust(_HEADER.size, b"\0"), 8 * n
     evals, *calls, reports, steps, f0 = _HEADER.unpack_from(data)
-    record = Record(evals=evals, calls=calls, f0=f0, reports=reports)
+    record = Record(evals=evals, calls=calls, f0=f0 if evals else math.nan, reports=reports)
     if steps:
         slot, first = _HEADER.size + steps % 2 * width, _HEADER.size + 2 * width
         record.x_best = data[slot : slot + width]

@@ -25,7 +25,7 @@ from .shipping import Kit, pack
 from .sources import Source, gather, own_digest
 from .task import Row, Task, is_ours
 
-MAX_STARTS = 100_000
+MAX_RUNS = 2_000_000  # in one command, whose results must fit in memory
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,16 @@ def make_plan(
     seed: int = 0,
 ) -> Plan:
     budget, timeout = check_budget(budget), check_timeout(timeout)
-    starts, seed = whole(starts, "starts", 0, MAX_STARTS), whole(seed, "the seed", 0)
+    starts, seed = whole(starts, "starts", 0), whole(seed, "the seed", 0)
     if chosen_problems is None and suite is None:
         suite = "classic"
     names = [] if suite is None else problems.names(suite)
     posed = _distinct("problem", _problem, [*names, *_listed(chosen_problems)])
     asked = solvers.names() if chosen_solvers is None else _listed(chosen_solvers)
     methods = _distinct("solver", _solver, asked)
+
+    if (count := len(posed) * len(methods) * (starts + 1)) > MAX_RUNS:
+        raise InputError(f"that makes {count:,} runs; one command takes at most {MAX_RUNS:,}")
 
     common = own_digest(), versions(*NUMERICAL), budget, seed
     jobs = []
@@ -84,6 +87,7 @@ def make_plan(
                 identity = repr((common, problem.digest, solver.digest, start))
                 labels = {
                     "problem": problem.name,
+                    "n": problem.n,
                     "solver": solver.name,
                     "start": start,
                     "options": solver.options,

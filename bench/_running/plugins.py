@@ -17,8 +17,11 @@ from nsobench import problems, solvers
 from nsobench.problems._errors import InputError
 from nsobench.solvers._registry import entries
 
+from .sources import PLUGIN_MODULES, imported, is_users, locate
+
 files: dict[Path, str] = {}  # the plugin files loaded so far, and the names of their modules
-packages: set[str] = set()  # the top-level packages of entry points
+_helpers: set[str] = set()  # the modules that they imported from their own folders
+_folders: set[str] = set()  # what was added to sys.path for them
 
 
 def load_plugins(paths: Iterable[str | os.PathLike[str]] = ()) -> None:
@@ -29,6 +32,8 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]] = ()) -> None:
         if not path.is_file():
             cause = "is a folder; give a Python file" if path.is_dir() else "does not exist"
             raise InputError(f"the plugin {spelling} {cause}")
+    if given:
+        _start_afresh([path.parent for path in given])
     for path, spelling in given.items():
         _load_file(path, spelling)
 
@@ -36,7 +41,7 @@ def load_plugins(paths: Iterable[str | os.PathLike[str]] = ()) -> None:
 @cache
 def _load_entry_points() -> None:
     for point in sorted(metadata.entry_points(group="nsobench"), key=lambda point: point.name):
-        packages.add(point.module.partition(".")[0])
+        PLUGIN_MODULES.add(point.module.partition(".")[0])
         try:
             _adopt(point.name, point.load())
         except (Exception, SystemExit) as error:  # one broken package must not stop all work
@@ -55,19 +60,30 @@ def _adopt(name: str, target: object) -> None:
             target()
 
 
-def _load_file(path: Path, spelling: Path) -> None:
-    # The folder goes last, so that a user's random.py or click.py never hides the real one.
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+def _start_afresh(folders: list[Path]) -> None:
+    """Let imports find the helper modules in these folders, as they are now."""
+    while _helpers:
+        sys.modules.pop(_helpers.pop(), None)
+    # The folders go last, so that a user's random.py or click.py never hides the real one.
+    settled = [folder for folder in sys.path if folder not in _folders]
+    added = [folder for folder in map(str, folders) if folder not in settled]
+    sys.path[:] = dict.fromkeys([*settled, *added, *sys.path])
+    _folders.update(added)
     importlib.invalidate_caches()
+
+
+def _load_file(path: Path, spelling: Path) -> None:
     name = files.get(path) or _module_name(path)
     spec = ModuleSpec(name, None, origin=str(path))
     spec.has_location = True
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # Python trusts a helper's bytecode if size and second agree, which a quick edit can leave so.
     setting, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    before = set(sys.modules)
     try:
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
+        _check_helpers(imported(code, "", path.parent), path.parent)
+        exec(code, vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         lines = [
@@ -78,7 +94,25 @@ def _load_file(path: Path, spelling: Path) -> None:
         raise InputError(f"the plugin {spelling} failed{where}: {cause}") from error
     finally:
         sys.dont_write_bytecode = setting
+        _helpers.update(new for new in set(sys.modules) - before if _lies_in(new, path.parent))
     files[path] = name
+    PLUGIN_MODULES.add(name)
+
+
+def _lies_in(name: str, folder: Path) -> bool:
+    """Whether a module is the user's own, from this folder."""
+    place = locate(name)
+    paths = [place.file, *(place.folders or ())] if place else []
+    return any(Path(p).resolve().is_relative_to(folder) for p in paths if p) and is_users(name)
+
+
+def _check_helpers(names: set[str], folder: Path) -> None:
+    """Python keeps one module of a name, so a plugin could silently get another's helper."""
+    for name in sorted(names):
+        beside, place = folder / f"{name}.py", locate(name)
+        found = Path(place.file) if place and place.file else beside
+        if beside.is_file() and found.resolve() != beside.resolve() and is_users(name):
+            raise InputError(f"its helper {beside} is hidden by {found}; rename one of them")
 
 
 def _module_name(path: Path) -> str:

@@ -5,13 +5,15 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from queue import Empty, SimpleQueue
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from .shipping import Kit
 from .task import Row, Task
 from .worker import Worker
 
 T = TypeVar("T")
+# Each task's index and row as it finishes, and None now and then while none does.
+Rows: TypeAlias = Generator[tuple[int, Row] | None, None, None]
 
 
 def cores() -> int:
@@ -19,8 +21,8 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(tasks: Sequence[Task], kit: Kit, jobs: int) -> Generator[tuple[int, Row]]:
-    """Each task's index and row, as it finishes. Closing the generator ends every worker."""
+def run_locally(tasks: Sequence[Task], kit: Kit, jobs: int) -> Rows:
+    """Closing the generator ends every worker."""
     waiting = deque(enumerate(tasks))
     finished: SimpleQueue[tuple[int, Row] | Exception] = SimpleQueue()
     stop = threading.Event()
@@ -43,9 +45,11 @@ def run_locally(tasks: Sequence[Task], kit: Kit, jobs: int) -> Generator[tuple[i
     try:
         for thread in threads:
             thread.start()
-        for _ in tasks:
+        left = len(tasks)
+        while left:
             if isinstance(item := next_of(finished), Exception):
                 raise item
+            left -= item is not None
             yield item
     finally:
         stop.set()
@@ -53,9 +57,8 @@ def run_locally(tasks: Sequence[Task], kit: Kit, jobs: int) -> Generator[tuple[i
             thread.join()
 
 
-def next_of(queue: SimpleQueue[T]) -> T:
-    while True:
-        try:
-            return queue.get(timeout=0.2)  # an endless wait can miss Ctrl-C
-        except Empty:
-            pass
+def next_of(queue: SimpleQueue[T]) -> T | None:
+    try:
+        return queue.get(timeout=0.2)  # an endless wait can miss Ctrl-C
+    except Empty:
+        return None

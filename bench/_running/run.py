@@ -80,10 +80,13 @@ def run(
                 display.note("The cluster has no workers yet; waiting for some.")
             rows = run_on_cluster(tasks, plan.kit, cluster)
         display.begin(len(tasks))
-        for index, row in stack.enter_context(closing(rows)):
-            message = anonymous(row["message"][: 2 * _MESSAGE_LENGTH])[:_MESSAGE_LENGTH]
-            folder.add(row | needed[index].labels | {"message": message})
-            display.advance()
+        for finished in stack.enter_context(closing(rows)):
+            if finished:
+                index, row = finished
+                message = anonymous(row["message"][: 2 * _MESSAGE_LENGTH])[:_MESSAGE_LENGTH]
+                folder.add(row | needed[index].labels | {"message": message})
+                display.advance()
+            folder.renew_if_due()
     assert folder.results
     results = select(folder.results, plan.table())
     if outdated := _redefined(results.runs, folder.results.runs):

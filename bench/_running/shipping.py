@@ -8,6 +8,7 @@ functions and for whatever cannot be pickled.
 import importlib
 import importlib.util
 import io
+import pkgutil
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,6 +24,11 @@ from nsobench.problems._errors import InputError
 
 from . import plugins
 from .sources import Source
+
+# `from random import gauss` binds one of these. A worker has its own, and seeds them for each run.
+GLOBAL_GENERATORS = {
+    id(pkgutil.resolve_name(name)): name for name in ("random:_inst", "numpy.random.mtrand:_rand")
+}
 
 
 def pack(subject: object, homes: Iterable[str], what: str) -> bytes:
@@ -63,10 +69,12 @@ def _dumps(subject: object, by_value: list[ModuleType]) -> bytes:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO, by_value: list[ModuleType]) -> None:
         super().__init__(file)
-        self._by_value = by_value
+        self._by_value = {module.__name__ for module in by_value}
 
     def reducer_override(self, item: object) -> Any:
-        if not (isinstance(item, ModuleType) and item in self._by_value):
+        if id(item) in GLOBAL_GENERATORS:
+            return pkgutil.resolve_name, (GLOBAL_GENERATORS[id(item)],)
+        if not (isinstance(item, ModuleType) and item.__name__ in self._by_value):
             return super().reducer_override(item)
         # After `helper.scale = 2`, the functions of helper must see it: they share one dictionary.
         scope = self.globals_ref.setdefault(id(vars(item)), {})

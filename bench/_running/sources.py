@@ -12,10 +12,10 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from types import CodeType
 
-from . import plugins
-
 # Code that uses one of these may load any file beside it.
-_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "run_path", "exec"}
+_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "run_path"}
+# Code that counts as the user's wherever it lies: plugin modules, and the packages of entry points.
+PLUGIN_MODULES: set[str] = set()
 _STANDARD = Path(sysconfig.get_path("stdlib")).resolve()
 
 
@@ -57,7 +57,7 @@ def is_users(name: str) -> bool:
     top = name.partition(".")[0]
     if top == "nsobench":
         return False
-    if top == "__main__" or top in plugins.packages or name in plugins.files.values():
+    if top == "__main__" or top in PLUGIN_MODULES:
         return True
     place = locate(name)
     if place is None:

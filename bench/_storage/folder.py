@@ -19,7 +19,7 @@ from .schema import FORMAT_VERSION, RUNS, TRACES
 
 LOCK_SECONDS = 10.0  # how long a command waits for another to leave the folder
 # The parquet files are renewed during a long command too, for a small share of its time.
-_RENEWAL_SECONDS, _RENEWAL_SHARE = 5.0, 0.01
+_RENEWAL_SECONDS, _RENEWAL_SHARE = 2.0, 0.02
 
 
 class Folder:
@@ -40,7 +40,9 @@ class Folder:
                 provenance = {"format_version": FORMAT_VERSION, "created": now}
                 self._journal = journal.Journal(self.path / journal.NAME, provenance)
             self._journal.append(run)
-        if monotonic() > self._renew_at:
+
+    def renew_if_due(self) -> None:
+        if self._journal and monotonic() > self._renew_at:
             self.renew()
 
     def renew(self) -> None:

@@ -57,21 +57,22 @@ def read(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]] | None
         raise damaged(path, error) from None
     check_version(provenance, path)
     try:
-        return *frames([_parse(line) for line in lines[1:]]), provenance
+        runs = {tuple(run[key] for key in KEY): run for run in map(_parse, lines[1:])}
+        return *frames(list(runs.values())), provenance
     except (ValueError, TypeError, KeyError, pa.ArrowException) as error:
         raise damaged(path, error) from None
 
 
 def _parse(line: bytes) -> dict[str, Any]:
     run: dict[str, Any] = json.loads(line)
-    run["trace"] = np.array(run["trace"], dtype=float).reshape(-1, 3)
+    run["trace"] = np.array(run["trace"], dtype=float)  # far smaller than lists
     return run
 
 
 def frames(rows: list[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Runs, not judged yet, and their traces."""
     runs = pa.Table.from_pylist(rows, RUNS)
-    steps = np.concatenate([np.empty((0, 3)), *(row["trace"] for row in rows)])
+    steps = np.concatenate([np.reshape(row["trace"], (-1, 3)) for row in rows])
     owners = np.repeat(np.arange(len(rows)), [len(row["trace"]) for row in rows])
     traces = pa.table([*runs.select(KEY).take(owners).columns, *steps.T], names=TRACES.names)
     return to_frame(runs, RUNS), to_frame(traces, TRACES)

@@ -8,10 +8,11 @@ from functools import cache
 
 _ROOT = r"(?:file://)?(?:~?/|[A-Za-z]:[\\/]+|\\\\+)"
 _PART = r"""[^\s\\/'"(),;:\[\]{}<>]+"""
-_QUOTED_PATH = re.compile(rf"""(?<=['"]){_ROOT}(?:[^'"\n]*[\\/])?(?=[^'"\n\\/]*['"])""")
+_QUOTED_PATH = re.compile(rf"""(?<=['"])(?!/+['"]){_ROOT}(?:[^'"\n]*[\\/])?(?=[^'"\n\\/]*['"])""")
 # A folder's name may hold spaces, if a separator follows.
 _BARE_PATH = re.compile(
-    rf"(?<![\w.)\]}}|/\\<])(?!(?<=:)//){_ROOT}(?:{_PART}(?: {_PART}){{0,2}}[\\/]+)*(?={_PART})"
+    rf"(?<![\w.)\]}}|/\\<])(?!(?<=:)//|(?<=\[)/\w*\])"  # not a/b, a URL, </b> or [/b]
+    rf"{_ROOT}(?:{_PART}(?: {_PART}){{0,2}}[\\/]+)*(?={_PART})"
 )
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # differs from one process to the next
 # These identify nobody, and "root" is a word that a solver's message needs.

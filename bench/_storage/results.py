@@ -115,4 +115,4 @@ def _describing(runs: pd.DataFrame, provenance: dict[str, Any]) -> dict[str, Any
     counts = runs.groupby(["environment", "seed"]).size()
     ranked: list[Any] = list(counts.sort_values(ascending=False, kind="stable").index)
     most, *others = [json.loads(text) | {"seed": int(seed)} for text, seed in ranked] or [{}]
-    return provenance | most | {"others": others}
+    return {**provenance, **most, "others": others}

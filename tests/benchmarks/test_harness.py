@@ -1,0 +1,59 @@
+"""The harness's own cost: the overhead of a short run, and its growth with the number of runs.
+
+Each case records `ms_per_run` as extra information.
+"""
+
+import pytest
+
+import nsobench
+
+COUNTS = [1_000, 10_000]
+
+
+def three_evals(oracle, x0):
+    oracle.value(x0 / 2)
+    oracle.value(x0 / 4)
+
+
+def run(count, out, **settings):
+    results = nsobench.run("crescent", three_evals, out, starts=count - 1, **settings)
+    assert results.runs["evals"].tolist() == [3] * count
+
+
+@pytest.fixture(scope="module", params=COUNTS)
+def stored(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored")
+    run(request.param, folder)
+    return request.param, folder
+
+
+def record(benchmark, count):
+    if benchmark.stats:
+        benchmark.extra_info["ms_per_run"] = 1000 * benchmark.stats["min"] / count
+
+
+@pytest.mark.benchmark(group="harness: run")
+@pytest.mark.parametrize("count", COUNTS)
+def test_short_runs_on_one_worker(benchmark, count, tmp_path):
+    benchmark.pedantic(run, (count, tmp_path), {"jobs": 1}, rounds=1)
+    record(benchmark, count)
+
+
+@pytest.mark.benchmark(group="harness: reuse")
+def test_reusing_every_run(benchmark, stored):
+    benchmark.pedantic(run, stored, rounds=3)
+    record(benchmark, stored[0])
+
+
+@pytest.mark.benchmark(group="harness: load")
+def test_load(benchmark, stored):
+    count, folder = stored
+    assert len(benchmark.pedantic(nsobench.load, (folder,), rounds=5).runs) == count
+    record(benchmark, count)
+
+
+@pytest.mark.benchmark(group="harness: cores")
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_classic_with_every_solver(benchmark, jobs):
+    results = benchmark.pedantic(nsobench.run, kwargs={"out": None, "jobs": jobs}, rounds=1)
+    assert "error" not in set(results.runs["status"])
