@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ._errors import TooLarge
 from ._types import Array, Indices, Matrix
+
+MAX_ENTRIES = 5_000_000
+
+
+def require_entries(count: int) -> None:
+    if count > MAX_ENTRIES:
+        raise TooLarge(
+            f"the Hessians have about {count:.1e} entries; the limit is {MAX_ENTRIES:.0e}"
+        )
 
 
 @dataclass(frozen=True)

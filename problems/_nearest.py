@@ -59,7 +59,7 @@ def by_vertices(vertex: Callable[[Array, float], Vertex], n: int, patience: int 
         system[n] += 1
         weights = nnls(system, target, maxiter=30 * len(points))[0]
         weights /= weights.sum()
-    return Nearest(weights @ lams, square, square - gap)
+    return Nearest(weights @ lams, float(square), float(square - gap))
 
 
 def by_projection(g: Array, J: Matrix, c: Array, groups: Groups, enough: float) -> Nearest:

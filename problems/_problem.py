@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,17 +29,22 @@ class BlackBox:
             answer = self.fun(x.copy())
         except ArithmeticError:  # math.exp overflows with an exception where NumPy gives inf
             return np.nan, np.full(x.size, np.nan)
-        try:
-            f, g = answer
-            f = f.item() if isinstance(f, np.ndarray) else f
-            f, g = float(f), np.array(g, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the function must return a value and a subgradient (f, g), not {answer!r}"
-            ) from None
-        if g.shape != x.shape:
-            raise InputError(f"the subgradient has shape {g.shape}, but x has shape {x.shape}")
-        return f, g
+        return checked_answer(answer, x)
+
+
+def checked_answer(answer: Any, x: Array) -> tuple[float, Array]:
+    """What a user's function returned at x, as a number and a new vector."""
+    try:
+        f, g = answer
+        f = f.item() if isinstance(f, np.ndarray) else f
+        f, g = float(f), np.array(g, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the function must return a value and a subgradient (f, g), not {answer!r}"
+        ) from None
+    if g.shape != x.shape:
+        raise InputError(f"the subgradient has shape {g.shape}, but x has shape {x.shape}")
+    return f, g
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +87,12 @@ class Problem:
         convex: bool = False,
         *,
         x_star: ArrayLike | None = None,
+        optimum: Optimum = "best known",
     ) -> "Problem":
         """A structured problem. `formula` maps a CasADi vector to a smooth expression plus terms
         made with `maximum`, `max_abs`, `sum_of_maxima`, `sum_abs` and `norm`."""
         x = finite_vector(x0, "the start")
-        return cls(name, Symbolic(formula, x.size), x, f_star, convex, _point(x_star))
+        return cls(name, Symbolic(formula, x.size), x, f_star, convex, _point(x_star), optimum)
 
     @classmethod
     def from_oracle(
@@ -98,12 +104,13 @@ class Problem:
         convex: bool = False,
         *,
         x_star: ArrayLike | None = None,
+        optimum: Optimum = "best known",
     ) -> "Problem":
         """A black box. `fun(x)` returns the value and one subgradient."""
         if not callable(fun):
             raise InputError(f"fun must be a function that maps x to (f, g), not {fun!r}")
         x = finite_vector(x0, "the start")
-        return cls(name, BlackBox(fun), x, f_star, convex, _point(x_star))
+        return cls(name, BlackBox(fun), x, f_star, convex, _point(x_star), optimum)
 
     @property
     def n(self) -> int:

@@ -47,14 +47,17 @@ def _step(problem: Problem, start: int, seed: int) -> Array:
             step: Array = size * rng.standard_normal(problem.n) / 2 ** (attempt // 2)
             if attempt % 2:  # a start at 0 often lies on the edge of the domain x ≥ 0
                 step = np.where(x0 == 0, np.abs(step), step)
-            if _value(problem, x0 + step) < ceiling:
+            if finite_value(problem, x0 + step) < ceiling:
                 return step
     raise InputError(f"{problem.name} has no finite value near its start, so none can be perturbed")
 
 
-def _value(problem: Problem, x: Array) -> float:
+def finite_value(problem: Problem, x: Array) -> float:
+    """f(x), or infinity where the value or the subgradient is not finite."""
     try:
         f, g = problem.value_and_subgradient(x)
+    except InputError:
+        raise
     except ValueError:  # the math module's way of saying NaN
         return math.inf
     return f if math.isfinite(f + g @ g) else math.inf

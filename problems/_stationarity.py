@@ -10,7 +10,7 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ._groups import Groups
@@ -23,7 +23,7 @@ from ._variants import origin
 STATIONARY = 1e-2  # a relative gap of 1e-6 gives about 1e-3
 
 PROBE = 1e-5  # the relative step that measures curvature
-RADII = (1e-2, 1e-4, 1e-6)  # relative; a black box is sampled at these distances
+RADII = (1e-2, 1e-3, 1e-4, 1e-6)  # relative; a black box is sampled at these distances
 
 
 def stationarity(problem: Problem, x: ArrayLike) -> float:
@@ -81,7 +81,7 @@ def _from_pieces(structure: Structure, x: Array) -> Nearest | None:
     return _shortest(fixed, rows, c[free] / F, groups, D / (G + curved))
 
 
-def _near_active(groups: Groups, c: Array, F: float, n: int) -> tuple[Array, Groups]:
+def _near_active(groups: Groups, c: Array, F: float, n: int) -> tuple[NDArray[np.bool], Groups]:
     """The pieces whose multipliers may move, and their groups. Only large problems drop any."""
     count = len(groups) + 4 * n + 2 * FEW + groups.m // 100
     if groups.m <= count:
@@ -101,7 +101,7 @@ def _shortest(g: Array, J: Matrix, c: Array, groups: Groups, scale: Array) -> Ne
 
     def vertex(z: Array, w: float) -> Vertex:
         lam = groups.multipliers(w * c - J @ z)
-        return g + lam @ J, total - lam @ c, lam
+        return g + lam @ J, float(total - lam @ c), lam
 
     return by_vertices(vertex, g.size)
 

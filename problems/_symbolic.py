@@ -11,7 +11,8 @@ from scipy import sparse
 
 from ._formula import Formula, separate
 from ._groups import Groups, Kind
-from ._hessians import Hessians
+from ._hessians import MAX_ENTRIES, Hessians, require_entries
+from ._seeds import seeded
 from ._structure import Structure
 from ._types import Array, Indices, Matrix, Symbol
 
@@ -86,7 +87,10 @@ class Symbolic(Structure):
     @cached_property
     def _second(self) -> tuple[_Program, Indices, Indices, Indices]:
         first = ca.jacobian(ca.vertcat(self._c, self._s), self._x)
-        second = ca.jacobian(_nonzeros(first), self._x)
+        slopes = _nonzeros(first)
+        if slopes.numel() * self.n > MAX_ENTRIES:
+            require_entries(_estimated_entries(slopes))
+        second = ca.jacobian(slopes, self._x)
         piece, row = np.array(first.sparsity().get_triplet(), np.intp)
         entry, col = np.array(second.sparsity().get_triplet(), np.intp)
         # The leading 0 keeps the buffer from being empty when every piece is affine.
@@ -95,6 +99,12 @@ class Symbolic(Structure):
 
 def _nonzeros(matrix: Symbol) -> Symbol:
     return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+
+
+def _estimated_entries(slopes: Symbol) -> int:
+    """The nonzeros of the Hessians, from a sample of their rows. A count could take hours."""
+    rows = seeded("rows").randint(slopes.numel(), size=32).tolist()
+    return int(slopes.numel() * np.mean([len(ca.symvar(slopes[k])) for k in rows]))
 
 
 def _outer(c: Symbol, groups: Groups) -> Symbol:

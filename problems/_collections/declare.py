@@ -51,14 +51,14 @@ class Collection:
         n: int | None = None,
         x_star: float | None = None,
         optimum: Optimum | None = None,
-        form: Literal["formula", "matrices", "black box"] = "formula",
+        form: Literal["formula", "structure", "black box"] = "formula",
         sizes: range | None = None,
         note: str = "",
         source: str = "",
     ) -> Callable[[F], F]:
         """Declare the decorated function as a problem.
 
-        The function is a formula of x, or maps n to a structure ("matrices"), or maps x to (f, g)
+        The function is a formula of x, or maps n to a "structure", or maps x to (f, g)
         ("black box"). A number given as x0 or x_star fills the vector; without x_star the
         minimiser is looked up in data/minimisers.json. `sizes` makes the problem scalable.
         """
@@ -72,7 +72,7 @@ class Collection:
                 if form == "formula":
                     body = Symbolic(function, n)
                 else:
-                    body = function(n) if form == "matrices" else BlackBox(function)
+                    body = function(n) if form == "structure" else BlackBox(function)
                 if x_star is None:
                     minimiser = constants("minimisers").get(name) if n == standard else None
                 else:

@@ -1,6 +1,7 @@
 """The general problems of Lukšan and Vlček, in their order. TR48 is left out for its licence."""
 
 import math
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -13,10 +14,12 @@ from .._types import Array, Symbol
 from .declare import Collection, constants
 
 SOURCE = "Lukšan and Vlček, Algorithm 811, ACM TOMS 27(2), 2001"
+HAARALA = "Haarala, Miettinen and Mäkelä, Optimization Methods and Software 19(6), 2004"
 SIZES = range(2, 100_001)
 DENSE_SIZES = range(2, 5_001)  # for problems that hold an n × n matrix
 
 problem = Collection("general", SOURCE).problem
+in_both = partial(problem, source=f"{SOURCE}; {HAARALA}")
 
 
 @problem("rosenbrock", x0=(-1.2, 1), f_star=0, convex=False, optimum="proven")
@@ -209,7 +212,7 @@ def _signed_indices(n: int) -> Array:
     return np.where(i <= n // 2, i, -i)
 
 
-@problem("maxq", n=20, sizes=SIZES, x0=_signed_indices, f_star=0, x_star=0, convex=True)
+@in_both("maxq", n=20, sizes=SIZES, x0=_signed_indices, f_star=0, x_star=0, convex=True)
 def maxq(x: Symbol) -> Symbol:
     return maximum(x**2)
 
@@ -233,14 +236,14 @@ def goffin(x: Symbol) -> Symbol:
     return x.numel() * maximum(x) - ca.sum1(x)
 
 
-@problem("mxhilb", n=50, sizes=DENSE_SIZES, x0=1, f_star=0, x_star=0, convex=True, form="matrices")
+@in_both("mxhilb", n=50, sizes=DENSE_SIZES, x0=1, f_star=0, x_star=0, convex=True, form="structure")
 def mxhilb(n: int) -> Affine:
     """max_i |(Hx)_i| for the Hilbert matrix H."""
     A = np.kron(hilbert(n), [[1], [-1]])
     return Affine(A, np.zeros(2 * n), Groups([Kind.MAX], [2 * n]))
 
 
-@problem("l1hilb", n=50, sizes=DENSE_SIZES, x0=1, f_star=0, x_star=0, convex=True, form="matrices")
+@problem("l1hilb", n=50, sizes=DENSE_SIZES, x0=1, f_star=0, x_star=0, convex=True, form="structure")
 def l1hilb(n: int) -> Affine:
     """Σ_i |(Hx)_i| for the Hilbert matrix H."""
     return Affine(hilbert(n), np.zeros(n), Groups([Kind.ABS], [n]))

@@ -9,7 +9,7 @@ from .._structure import Affine
 from .._types import Array
 from .declare import Collection, data_file
 
-problem = partial(Collection("regression", "").problem, x0=0, convex=True, form="matrices")
+problem = partial(Collection("regression", "").problem, x0=0, convex=True, form="structure")
 
 
 def least_absolute_deviations(X: Array, y: Array) -> Affine:

@@ -4,20 +4,20 @@ In each sum over neighbours, a is x_i and b is x_{i+1}.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 from scipy.special import xlogy
 
 from .._formula import maximum, sum_of_maxima
-from .._types import Array, Symbol
+from .._hessians import Hessians, require_entries
+from .._symbolic import Symbolic
+from .._types import Array, Indices, Symbol
 from .declare import Collection
-from .general import SIZES
+from .general import HAARALA, SIZES
 
-SOURCE = "Haarala, Miettinen and Mäkelä, Optimization Methods and Software 19(6), 2004"
-
-problem = partial(Collection("scalable", SOURCE).problem, n=50, sizes=SIZES)
+problem = partial(Collection("scalable", HAARALA).problem, n=50, sizes=SIZES)
 vanishing = partial(problem, f_star=0, x_star=0, convex=False, optimum="proven")
 
 
@@ -48,12 +48,43 @@ def chained_cb3_2(x: Symbol) -> Symbol:
     return maximum([ca.sum1(piece) for piece in _cb3_pieces(x)])
 
 
-@vanishing("active-faces", x0=1, note="Its pieces are once but not twice differentiable.")
-def active_faces(x: Symbol) -> Symbol:
+def _active_faces(x: Symbol) -> Symbol:
     y = ca.vertcat(ca.sum1(x), x)
     sign = ca.if_else(y < 0, -1, 1)
     h = sign * ca.log1p(sign * y)  # ln(1 + |y|) = max(h, −h)
     return maximum(ca.horzcat(h, -h).T)
+
+
+class _ActiveFaces(Symbolic):
+    """CasADi takes seconds to find the dense Hessian of h(Σx), which is h″ in every entry."""
+
+    def prepare(self, order: int) -> None:
+        if order < 2:
+            super().prepare(order)
+        else:
+            require_entries(2 * self.n * (self.n + 1))
+
+    def hessians(self, x: Array) -> Hessians:
+        self.prepare(2)
+        n, y = self.n, np.append(x.sum(), x)
+        second = np.where(y < 0, 1, -1) / (1 + np.abs(y)) ** 2
+        piece, row, col, term = self._pattern
+        return Hessians(2 * n + 2, n, piece, row, col, np.append(second, -second)[term])
+
+    @cached_property
+    def _pattern(self) -> tuple[Indices, Indices, Indices, Indices]:
+        n, i = self.n, np.arange(self.n)
+        term = np.append(np.zeros(n * n, dtype=np.intp), i + 1)
+        row, col = np.append(np.repeat(i, n), i), np.append(np.tile(i, n), i)
+        piece = np.append(2 * term, 2 * term + 1)
+        return piece, np.tile(row, 2), np.tile(col, 2), np.append(term, term + n + 1)
+
+
+@vanishing(
+    "active-faces", x0=1, form="structure", note="Its pieces are once but not twice differentiable."
+)
+def active_faces(n: int) -> Symbolic:
+    return _ActiveFaces(_active_faces, n)
 
 
 @vanishing("brown-2", x0=lambda n: np.resize([-1, 1], n), form="black box")
@@ -72,9 +103,9 @@ def brown_2(x: Array) -> tuple[float, Array]:
 @problem(
     "chained-mifflin-2",
     x0=-1,
-    f_star={50: -34.795181409548}.get,
+    f_star={50: -34.795181409548, 200: -140.860707172869, 1000: -706.546008582900}.get,
     convex=True,
-    note="Often labelled nonconvex, but each term is a maximum of convex pieces.",
+    note="Convex, though often labelled otherwise. f* is known at n = 50, 200 and 1000.",
 )
 def chained_mifflin_2(x: Symbol) -> Symbol:
     a, b = x[:-1], x[1:]

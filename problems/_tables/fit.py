@@ -12,7 +12,7 @@ GAP = 1e-11
 
 
 def best_fit(X: Array, y: Array) -> tuple[Array, float]:
-    """The coefficients, intercept first, that minimise Σ_i |y_i − β_0 − Σ_j β_j X_ij|, and that sum.
+    """The β, intercept first, that minimises Σ_i |y_i − β_0 − Σ_j β_j X_ij|, and that sum.
 
     The LP sees an orthonormal basis of the centred columns, so their conditioning cannot hurt it.
     A column that others span gets the coefficient 0.
@@ -44,7 +44,7 @@ def _fit(Q: Array, y: Array) -> Array:
         if np.abs(r).sum() <= noise:
             return b
         near, lam = np.argsort(np.abs(r))[:count], np.where(r < 0, -1.0, 1.0)
-        unit = np.abs(r[near]).mean() or 1
+        unit = max(np.median(np.abs(r[near])), 1e-6 * np.abs(r[near]).mean()) or 1
         lam[near] = 0
         rows = np.sqrt(m) * Q[near]
         lp = linprog(
@@ -70,7 +70,7 @@ def _rough_fit(Q: Array, y: Array) -> Array:
     b = Q.T @ y
     for _ in range(20):
         size = np.abs(y - Q @ b)
-        if not (floor := 1e-4 * size.mean()):
+        if not (floor := max(1e-4 * np.median(size), 1e-9 * size.mean())):
             break
         weighted = Q.T * (floor / np.maximum(size, floor))
         b = np.linalg.solve(weighted @ Q, weighted @ y)

@@ -79,6 +79,8 @@ def _number(cell: Cell, mark: str) -> float | None:
     text = re.sub(r"^([-(]?)[$€£¥] ?| ?[$€£¥%](\)?)$", r"\1\2", cell.translate(_SIGNS), count=1)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     if not _NUMBER[mark].fullmatch(text) or text.count(mark) > 1:
         return None
     value = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
@@ -89,10 +91,10 @@ def _custom(table: Table, column: Column, ways: dict[str, Array], proven: set[st
     """The mark of a column such as 1.234 that nothing else in the file settles."""
     i = int(np.argmax(ways["."] != ways[","]))
     texts = [cell for cell in column.cells if isinstance(cell, str)]
-    if not proven and not any("," in text for text in texts):
-        # Thousands would be marked in some cells only, or come with semicolons.
-        if table.delimiter == "," or (table.delimiter != ";" and all("." in t for t in texts)):
-            return "."
+    # Points for thousands come with semicolons, or stand in some of a column's cells only.
+    usual = table.delimiter == "," or (table.delimiter != ";" and all("." in t for t in texts))
+    if usual and not proven and not any("," in text for text in texts):
+        return "."
     raise InputError(
         f"{_place(table, column, i)} holds {column.cells[i]!r}, which is {ways['.'][i]:.15g} with "
         f"--decimal point and {ways[','][i]:.15g} with --decimal comma; give one of these"
@@ -101,16 +103,20 @@ def _custom(table: Table, column: Column, ways: dict[str, Array], proven: set[st
 
 def _unreadable(table: Table, column: Column, i: int, marks: str) -> InputError:
     cell, place = column.cells[i], _place(table, column, i)
-    if cell == "":
-        return InputError(f"{place} is empty; fill it in or delete the row")
     said = f"{place} holds {cell!r:.60}"
-    if any(_number(cell, mark) is not None for mark in ".,"):
-        wanted = "the cells above it" if len(marks) == 2 or (i and _unit(cell)) else "--decimal says"
-        return InputError(f"{said}, whose decimal mark or unit is not as {wanted}")
-    advice = f". {table.advice}" if table.advice and not str(cell).isascii() else ""
+    if _number(cell, marks[0]) is not None or _number(cell, marks[-1]) is not None:
+        return InputError(f"{said}, whose decimal mark or unit differs from the cells above it")
+    if _number(cell, ".") is not None or _number(cell, ",") is not None:
+        return InputError(f"{said}, which does not have the mark that --decimal gives")
+
+    fault = f"{place} is empty" if cell == "" else f"{said}, which is not a number"
     if column is not table.columns[0] and all(_number(c, ".") is None for c in column.cells[:50]):
-        advice = f"; leave the column out with --ignore {shlex.quote(column.name)}{advice}"
-    return InputError(f"{said}, which is not a number{advice}")
+        fault += f"; leave the column out with --ignore {shlex.quote(column.name)}"
+    elif cell == "":
+        fault += "; fill it in or delete the row"
+    return InputError(
+        f"{fault}. {table.advice}" if table.advice and not str(cell).isascii() else fault
+    )
 
 
 def _place(table: Table, column: Column, i: int) -> str:

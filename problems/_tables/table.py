@@ -163,7 +163,7 @@ def _refuse_unnamed(j: int, cells: Sequence[Cell], rows: list[int], reading: Rea
         return False
     row, cell = next(pair for pair in zip(rows, cells, strict=True) if pair[1] != "")
     raise InputError(
-        f"row {row}, column {j + 1} holds {cell!r:.60}, but the header has no name for that column. "
+        f"row {row}, column {j + 1} holds {cell!r:.60}, but that column has no name. "
         f"Mend the row, name the column, or leave it out with --ignore {j + 1}"
     )
 
