@@ -20,6 +20,7 @@ from nsobench.problems._types import Array
 
 GAP = 1e-6  # the duality gap that is accepted, relative to the optimal value
 ROUNDING = 1e-14
+TINY = 1e-75  # stands in for the length of a zero subgradient
 
 
 class Step(NamedTuple):
@@ -28,7 +29,12 @@ class Step(NamedTuple):
     aggregate: Array  # Gᵀλ
     error: float  # eᵀλ
     decrease: float  # ‖Gᵀλ‖²/u + eᵀλ, by which the cuts' maximum falls along d
-    gap: float  # the duality gap, relative to the optimal value
+    gap: float  # the duality gap
+
+    @property
+    def value(self) -> float:
+        """The dual objective."""
+        return 0.5 * (self.decrease + self.error)
 
 
 # Minimises over the affine hull of some cuts, for u = 1. Gives their weights, and d if it knows
@@ -42,13 +48,16 @@ def solve_bundle(G: Array, e: Array, u: float = 1.0, start: Array | None = None)
     if start is None:
         start = np.zeros(len(e))
         start[np.argmin(0.5 * np.einsum("ij,ij->i", G, G) + e)] = 1
-    step = _active_set(G, e, start, _gram_face(G, e))
-    if step.gap > GAP:
+    system = _optimality_system(G, e)
+    step = _active_set(G, e, start, _gram_face(system))
+    if step.gap > GAP * step.value:
+        step = min(step, _refine(G, e, system, step), key=_gap)
+    if step.gap > GAP * step.value:
         step = min(step, _active_set(G, e, step.lam, _qr_face(G, e)), key=_gap)
-        step = _allow_rounding(G, step)
-    if step.gap > math.sqrt(GAP):
-        step = min(step, _interior_point(G, e) or step, key=_gap)
-    return Step(step.lam, step.d / u, step.aggregate, step.error / u, step.decrease / u, step.gap)
+        if step.gap > GAP * step.value + _rounding(G, e, step):
+            step = min(step, _interior_point(G, e) or step, key=_gap)
+    lam, d, aggregate, error, decrease, gap = step
+    return Step(lam, d / u, aggregate, error / u, decrease / u, gap / u)
 
 
 def least_norm(G: Array, start: Array | None = None) -> Step:
@@ -70,7 +79,7 @@ def _active_set(G: Array, e: Array, start: Array, face: Face) -> Step:
     for _ in range(3 * len(e) + 10):
         z, d = face(support)
         target = z.tolist()
-        if not abs(sum(target)) < math.inf:
+        if not abs(total := sum(target)) < math.inf:
             break
         if min(target) < 0:  # go towards z until a weight vanishes, and drop that cut
             negative = [i for i, t in enumerate(target) if t < 0]
@@ -82,19 +91,16 @@ def _active_set(G: Array, e: Array, start: Array, face: Face) -> Step:
             continue
         previous, weights = step, target
         lam = np.zeros(len(e))
-        lam.put(support, z / sum(target))
+        lam.put(support, z / total)
         step, entering = _measure(G, e, lam, d)
-        if step.gap <= GAP or entering in support:
+        if step.gap <= GAP * step.value or entering in support:
             return step
-        if previous and _dual(step) >= _dual(previous):  # rounding has taken over
+        if previous and (step.gap == previous.gap or step.value > (1 + 1e-9) * previous.value):
+            # Rounding has taken over.
             return min(step, previous, key=_gap)
         support.append(entering)
         weights.append(0.0)
     return step or _measure(G, e, lam / lam.sum(), None)[0]
-
-
-def _dual(step: Step) -> float:
-    return 0.5 * (step.decrease + step.error)
 
 
 def _measure(G: Array, e: Array, lam: Array, d: Array | None) -> tuple[Step, int]:
@@ -104,38 +110,58 @@ def _measure(G: Array, e: Array, lam: Array, d: Array | None) -> tuple[Step, int
     d, length = (-aggregate, square) if d is None else (d, float(d.dot(d)))
     heights = G.dot(d) - e
     highest = int(heights.argmax())
-    dual = 0.5 * square + error
-    gap = heights.item(highest) + 0.5 * length + dual
-    relative = 0.0 if gap <= 0 else gap / dual if dual > 0 and math.isfinite(gap) else math.inf
-    return Step(lam, d, aggregate, error, square + error, relative), highest
+    gap = heights.item(highest) + 0.5 * (length + square) + error
+    return Step(
+        lam, d, aggregate, error, square + error, gap if gap < math.inf else math.inf
+    ), highest
 
 
-def _allow_rounding(G: Array, step: Step) -> Step:
-    """Discount what rounding in Gᵀλ and Gd alone adds to the gap; it matters at a value near 0."""
-    if step.gap <= GAP:
-        return step
-    noise = ROUNDING * math.hypot(*step.lam.dot(np.abs(G)))
-    floor, dual = noise * (noise + math.hypot(*step.d)), _dual(step)
-    return step._replace(gap=0.0) if step.gap * dual <= floor or dual <= noise**2 else step
+def _rounding(G: Array, e: Array, step: Step) -> float:
+    """What rounding alone may add to the gap for u = 1; it matters at a value near 0."""
+    active = step.lam > 0
+    slope, length = float(np.linalg.norm(G[active], axis=1).max()), math.hypot(*step.d)
+    noise = ROUNDING * slope
+    if length <= noise:  # the weights that would settle d are below the rounding of the others
+        return slope * length + noise**2
+    return noise * length + ROUNDING * float(e[active].max())
 
 
-def _gram_face(G: Array, e: Array) -> Face:
+def _optimality_system(G: Array, e: Array) -> Array:
+    """The symmetric matrix [GGᵀ 1; 1ᵀ 0], with the right-hand side [−e 1] as a last row."""
     m = len(e)
-    system = np.empty((m + 1, m + 2))  # [GGᵀ 1 | −e] above [1ᵀ 0 | 1]
+    system = np.empty((m + 2, m + 1))
+    system.fill(1)
     system[:m, :m] = G.dot(G.T)
-    system[m] = system[:, m] = 1
     system[m, m] = 0
-    system[:m, m + 1] = -e
+    system[m + 1, :m] = -e
     # With this shift, dependent cuts give a long step along their null vector, and one leaves.
-    system.ravel()[:: m + 3] *= 1 + ROUNDING
+    diagonal = system.ravel()[: m * (m + 2) : m + 2]
+    diagonal += ROUNDING * diagonal + TINY**2
+    return system
+
+
+def _gram_face(system: Array) -> Face:
+    m = len(system) - 2
 
     def face(support: list[int]) -> tuple[Array, Array | None]:
         index = np.array([*support, m, m + 1])
-        block = system.take(index[:-1], 0).take(index, 1)
-        _, _, z, singular = dgesv(block[:, :-1], block[:, -1])
+        block = system.take(index, 0).take(index[:-1], 1)
+        _, _, z, singular = dgesv(block[:-1].T, block[-1], True, True)
         return z[:-1] * math.nan if singular else z[:-1], None
 
     return face
+
+
+def _refine(G: Array, e: Array, system: Array, step: Step) -> Step:
+    """Level the active cuts at d once more. This corrects d itself, as Gᵀλ cancels too much."""
+    index = np.concatenate([step.lam, [1]]).nonzero()[0]
+    heights = np.concatenate([G.dot(step.d) - e, [0]])
+    change = np.zeros(len(e) + 1)
+    change[index] = dgesv(system.take(index, 0).take(index, 1), heights[index])[2]
+    lam = step.lam + change[:-1]
+    if not (lam.min() >= 0 and abs(change[:-1].sum()) < ROUNDING):
+        return step
+    return _measure(G, e, lam, step.d - change[:-1].dot(G))[0]
 
 
 def _qr_face(G: Array, e: Array) -> Face:
@@ -152,7 +178,7 @@ def _qr_face(G: Array, e: Array) -> Face:
         base, others = support[b], index[index != support[b]]
         D = np.zeros((k - 1, n + k - 1))
         D[:, :n] = G[others] - G[base]
-        D[:, n:].flat[::k] = ROUNDING * norms[others] + 1e-150  # as the shift in `_gram_face`
+        D[:, n:].flat[::k] = ROUNDING * norms[others] + TINY  # as in `_optimality_system`
         R, tau, _, _ = dgeqrf(D.T)
         Q = dorgqr(R, tau)[0]
         y = dtrtrs(R, e[others] - e[base], trans=1)[0]

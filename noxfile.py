@@ -1,0 +1,104 @@
+"""Each session sets up what it needs, and passes on what follows `--`."""
+
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+import nox
+
+nox.needs_version = ">=2024.4"
+nox.options.default_venv_backend = "uv|venv"
+nox.options.reuse_venv = "yes"
+nox.options.sessions = ["lint", "tests", "regression"]
+
+# The runs that the gate judges; docs/regression-gate.md says why these.
+REGRESSION = ["--suite", "small"]
+
+
+def install(session: nox.Session, extras: str = "") -> None:
+    """Install the checkout as editable, unless pyproject.toml is the same as last time."""
+    stamp = Path(session.virtualenv.location, "installed")
+    wanted = hashlib.sha256(Path("pyproject.toml").read_bytes() + bytes(Path.cwd())).hexdigest()
+    if not stamp.exists() or stamp.read_text() != wanted:
+        session.install("-e", f".[{extras}]" if extras else ".")
+        stamp.write_text(wanted)
+
+
+def given(session: nox.Session, flag: str, default: str) -> str:
+    """The value of a flag among the session's arguments."""
+    words = [word for argument in session.posargs for word in argument.split("=", 1)]
+    return words[words.index(flag) + 1] if flag in words[:-1] else default
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """Run the benchmark and render its report. Arguments go to `nsobench run`."""
+    install(session)
+    results = given(session, "--out", "results/latest")
+    try:
+        session.run("nsobench", "run", "--out", results, *session.posargs, success_codes=[0])
+    except nox.command.CommandFailed as failure:
+        if getattr(failure, "return_code", None) != 1:  # 1: a run failed, but all are stored
+            raise
+        session.run("nsobench", "report", results, "--out", f"reports/{Path(results).name}")
+        raise
+    session.run("nsobench", "report", results, "--out", f"reports/{Path(results).name}")
+
+
+@nox.session
+def figures(session: nox.Session) -> None:
+    """Test the papers' claims and draw their figures. Arguments go to `nsobench reproduce`."""
+    install(session)
+    session.run("nsobench", "reproduce", "--out", "reports/papers", *session.posargs)
+
+
+def run_regression_suite(session: nox.Session, out: str) -> None:
+    install(session)
+    shutil.rmtree(out, ignore_errors=True)  # scratch: a leftover run could hide a missing one
+    session.run("nsobench", "run", *REGRESSION, "--out", out, *session.posargs)
+
+
+@nox.session
+def regression(session: nox.Session) -> None:
+    """Compare the solvers with results/baseline. Arguments go to `nsobench run`."""
+    out = str(Path(session.create_tmp(), "results"))
+    run_regression_suite(session, out)
+    summary = os.environ.get("GITHUB_STEP_SUMMARY")
+    markdown = ["--markdown", summary] if summary else []
+    session.run("nsobench", "compare", "results/baseline", out, *markdown)
+
+
+@nox.session
+def baseline(session: nox.Session) -> None:
+    """Renew results/baseline. Arguments go to `nsobench run`."""
+    out = Path(session.create_tmp(), "results")
+    run_regression_suite(session, str(out))
+    Path("results/baseline").mkdir(parents=True, exist_ok=True)
+    for name in "runs.parquet", "traces.parquet":
+        shutil.copy(out / name, "results/baseline")
+
+
+@nox.session
+def perf(session: nox.Session) -> None:
+    """Time the oracle, the subproblems, whole solves and the harness. Arguments go to pytest."""
+    install(session, "test")
+    columns = "--benchmark-columns=min,median,rounds"
+    session.run("pytest", "tests/benchmarks", columns, *session.posargs)
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """Run the tests. Arguments go to pytest."""
+    install(session, "test,cluster")
+    session.run("pytest", "--numprocesses=auto", "--maxprocesses=4", *session.posargs)
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Run ruff on all code and strict mypy on the source."""
+    # mypy cannot see through a default editable install, and this kind must be redone each time.
+    session.install("-e", ".[lint,cluster]", "--config-settings", "editable_mode=strict")
+    session.run("ruff", "check", *session.posargs)
+    session.run("ruff", "format", "--check", *session.posargs)
+    session.run("mypy", "-p", "nsobench")

@@ -1,0 +1,61 @@
+"""Every bundle QP of proximal-bundle's runs on `small`, solved by us and by cvxopt."""
+
+import numpy as np
+import pytest
+from cvxopt import matrix, solvers
+
+import nsobench
+from nsobench.solvers import _cutting_planes
+from nsobench.solvers._subproblems.bundle import GAP, solve_bundle
+
+
+@pytest.fixture(scope="module")
+def instances():
+    seen = []
+
+    def spy(G, e, u, start):
+        seen.append((G.copy(), e.copy(), u, start.copy()))
+        return solve_bundle(G, e, u, start)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_cutting_planes, "solve_bundle", spy)
+        for name in nsobench.problems.names("small"):
+            nsobench.solve(name, "proximal-bundle")
+    return seen
+
+
+def accurate(G, e, u, lam, d):
+    """Whether the duality gap is within the solver's tolerance, or within rounding."""
+    aggregate = lam @ G
+    dual = aggregate @ aggregate / (2 * u) + lam @ e
+    gap = np.max(G @ d - e) + u * d @ d / 2 + dual
+    slope, length = np.linalg.norm(G[lam > 0], axis=1).max(), np.linalg.norm(d)
+    resolved = u * length > 1e-14 * slope  # or else d is 0 to within the rounding of Gᵀλ
+    return gap <= GAP * dual + (1e-14 if resolved else 1) * slope * length + 1e-28 * slope**2 / u
+
+
+@pytest.mark.benchmark(group="bundle QP")
+def test_warm_started(benchmark, instances):
+    steps = benchmark(lambda: [solve_bundle(*instance) for instance in instances])
+    benchmark.extra_info["instances"] = len(instances)
+    for (G, e, u, _), step in zip(instances, steps, strict=True):
+        assert accurate(G, e, u, step.lam, step.d)
+
+
+@pytest.mark.benchmark(group="bundle QP")
+def test_cvxopt(benchmark, instances):
+    """Default tolerances, and its matrices are built before the clock starts."""
+    duals = []
+    for G, e, u, _ in instances:
+        m = len(e)
+        data = G @ G.T, u * e, -np.eye(m), np.zeros(m), np.ones((1, m)), np.ones(1)
+        duals.append([matrix(part) for part in data])
+
+    def solve(dual):
+        try:
+            return solvers.qp(*dual, options={"show_progress": False})["status"]
+        except (ArithmeticError, ValueError):
+            return "failed"
+
+    statuses = benchmark.pedantic(lambda: [solve(dual) for dual in duals], rounds=3)
+    assert statuses.count("optimal") > len(statuses) / 2
