@@ -7,12 +7,16 @@ from numpy.typing import ArrayLike
 
 from nsobench.problems._types import Array
 
-from ._bundle import Bundle, default_size
+from ._bundle import default_size
+from ._cutting_planes import CuttingPlanes, Trial
 from ._envelope import Envelope, Metric, Point
 from ._memory import require_dense
 from ._oracle import Oracle
-from ._subproblems.bundle import solve_bundle
+from ._subproblems.bundle import Step, solve_bundle
 from ._subproblems.linear import EPS, plus
+
+LOCALITY = 0.3
+WILD = 1e3  # a step that raises f by this many times the promised fall was far too long
 
 
 class BundleEnvelope(Envelope):
@@ -33,66 +37,74 @@ class BundleEnvelope(Envelope):
         self.metric = Metric(metric, oracle.n)
         self._oracle, self._precision, self._tolerance = oracle, precision, tolerance
         self._y = x0  # the bundle's centre
-        self._f, g = oracle.value_and_subgradient(x0)
-        self._bundle = Bundle(self.metric.whiten(g), default_size(oracle.n))
-        self._concavity = 0.0
+        f, g = oracle.value_and_subgradient(x0)
+        g = self.metric.whiten(g)
+        self._cuts = CuttingPlanes(0 * x0, f, g, default_size(oracle.n), oracle.convex)
+        self._damping = 0.0  # a least weight for the inner steps, raised by steps that fail
         self._V: Array | None = None
         self._weight = math.nan  # the metric's weight that V was built for
 
     def at(self, x: Array, near: Point | None = None, ceiling: float = math.inf) -> Point:
-        metric, bundle = self.metric, self._bundle
-        u = metric.weight
-        if near:
-            self._recentre(*near.state)
-        for _ in range(50 + 5 * bundle.size):
-            y, f = self._y, self._f
-            pull = metric.times(y - x)
-            F = f + float(pull @ (y - x)) / 2
+        metric, cuts, u = self.metric, self._cuts, self.metric.weight
+        if near and self._objective(x, near.p, near.f) < self._objective(x, self._y, cuts.f):
+            self._recentre(near.p, near.f, near.state)
+        for remaining in reversed(range(50 + 5 * cuts.size)):
+            y, weight = self._y, max(u, self._damping)
+            F = self._objective(x, y, cuts.f)
             # Around y, the proximal term tilts every cut by its own gradient.
-            step = solve_bundle(bundle.G + metric.whiten(pull), self._errors(), u, bundle.lam)
-            bundle.lam = step.lam
-            error = (step.decrease + step.error) / 2
-            p = y + metric.unwhiten(step.d)
-            gradient = metric.times(x - p)
-            noise = 4 * EPS * (abs(F) + float(np.linalg.norm(gradient) * np.linalg.norm(y)))
-            allowed = self._precision * float(gradient @ (x - p)) / 2
-            if error <= max(allowed, self._tolerance * (1 + abs(F)), noise) or F - error > ceiling:
+            pull = metric.whiten(metric.times(y - x))
+            step = solve_bundle(cuts.G + pull, self._errors(weight), weight, cuts.lam)
+            cuts.lam = step.lam
+            error = step.error + float(step.aggregate @ step.aggregate) / (2 * u)
+            slope = step.lam @ cuts.G
+            gradient = metric.times(metric.unwhiten(slope)) / u
+            noise = 4 * EPS * (abs(F) + float(np.abs(gradient) @ np.abs(y)))
+            allowed = max(self._precision * (slope @ slope) / (2 * u), noise)
+            accurate = error <= max(allowed, self._tolerance * (1 + abs(F)))
+            if accurate or F - error > ceiling or not remaining:
                 break
-            if not self._cut(x, p, F):
+            if step.decrease <= noise and weight > u:
+                self._damping /= 10
+            elif not self._try(x, step, F, weight):
                 break
-        return Point(x, F, gradient, y, f, error, noise, (y, f))
+        return Point(x, F, gradient, y, cuts.f, error, noise, cuts.g)
 
-    def _errors(self) -> Array:
+    def _objective(self, x: Array, y: Array, f: float) -> float:
+        return f + float(self.metric.times(y - x) @ (y - x)) / 2
+
+    def _errors(self, weight: float) -> Array:
         """On a nonconvex f, a cut counts for less the farther away it was made."""
-        errors = self._bundle.errors
-        if self._oracle.convex:
-            return np.maximum(errors, 0)
-        squares = self._bundle.distances**2 + 1e-300
-        above = np.where(errors < -1e-12 * (1 + abs(self._f)), -errors / squares, 0)
-        self._concavity = max(self._concavity, float(above.max()))
-        return np.maximum(np.abs(errors), self._concavity * squares)
+        cuts = self._cuts
+        if cuts.convex:
+            return np.maximum(cuts.errors, 0)
+        return np.maximum(np.abs(cuts.errors), LOCALITY * weight * cuts.squared_distances())
 
-    def _cut(self, x: Array, z: Array, F: float) -> bool:
-        """Add the cut at z, or nearer to the centre if f is not finite there. False if it is lost."""
-        for _ in range(60):
-            before = self._oracle.evals
-            f, g = self._oracle.value_and_subgradient(z)
-            if f < math.inf:
-                break
-            z = self._y + (z - self._y) / 4
-        if f == math.inf or self._oracle.evals == before:
-            return False
-        y, f_y = self._y, self._f
-        self._recentre(z, f)
-        self._bundle.add(self.metric.whiten(g), 0.0)
-        if not f + float(self.metric.times(z - x) @ (z - x)) / 2 < F:
-            self._recentre(y, f_y)
-        return True
+    def _try(self, x: Array, step: Step, F: float, weight: float) -> bool:
+        """One eval of the inner method. False if its point is the last one over again."""
+        z, before, cuts = self._y + self.metric.unwhiten(step.d), self._oracle.evals, self._cuts
+        f, g = self._oracle.value_and_subgradient(z)
+        rise = (self._objective(x, z, f) - F) / step.decrease
+        if not rise < WILD:
+            self._damping = 10 * weight
+            if not rise < WILD**2:  # such a cut would bring nothing but rounding error
+                return True
+        g = self.metric.whiten(g)
+        cuts.observe(Trial(step.d, f, g))
+        if rise < 0:
+            self._recentre(z, f, g)
+            self._damping /= 3 if rise < -0.5 else 1
+        elif not cuts.convex:
+            error = max(abs(f - cuts.f - g @ step.d), LOCALITY * weight * (step.d @ step.d))
+            if rise * step.decrease + cuts.f - f + g @ step.d - error < -0.75 * step.decrease:
+                self._damping = max(self._damping, 2 * weight)  # the cut would change nothing
+        return self._oracle.evals > before
 
-    def _recentre(self, y: Array, f: float) -> None:
-        step = self.metric.whiten(self.metric.times(y - self._y)) / self.metric.weight
-        self._bundle.move(step, f - self._f)
-        self._y, self._f = y, f
+    def _recentre(self, y: Array, f: float, g: Array) -> None:
+        d = self.metric.whiten(self.metric.times(y - self._y)) / self.metric.weight
+        cuts = self._cuts
+        cuts.errors += EPS * (abs(f - cuts.f) + np.abs(cuts.G) @ np.abs(d))  # the move's rounding
+        cuts.recentre(Trial(d, f, g))
+        self._y = y
 
     def hessian(self, point: Point) -> Array:
         if self._V is None or self._weight != self.metric.weight:

@@ -9,11 +9,10 @@ from nsobench.problems._hessians import Hessians
 from nsobench.problems._structure import Expansion
 from nsobench.problems._types import Array, Matrix
 
-from ._status import Status
 from ._subproblems.convexify import convex_pieces
 from ._subproblems.linear import dense, is_dense, plus
 from ._subproblems.model import Local, Outer, Solution, lagrangian
-from ._trust_region import TrustRegion, first_radius
+from ._trust_region import Rules, TrustRegion, first_radius
 
 PRECISION = 1e-12  # of the minimum, relative to itself
 FAR = 1e6  # a model that still falls this many radii away counts as unbounded
@@ -76,13 +75,10 @@ class Coexhauster:
         radius = max(radius, first_radius(origin, self.here, self.outer.groups.multipliers(self.a)))
         start = self.at(origin, ridge)
         state = TrustRegion(
-            self.outer, lambda y: self.at(y, ridge), origin, start, radius, face=face
+            self.outer, lambda y: self.at(y, ridge), origin, start, radius, Rules(growth=10), face
         )
-        for _ in range(100):
-            status = state.minimise(lambda value: accuracy + PRECISION * abs(value), steps=3)
-            unbounded = status is Status.BUDGET and state.radius > FAR * radius
-            if status is not Status.BUDGET or unbounded:
-                break
+        state.minimise(lambda value: accuracy + PRECISION * abs(value), 200, FAR * radius)
+        unbounded = state.radius > FAR * radius and np.abs(state.x).max() > FAR * radius / 1e3
         y = state.x + state.delta
         bound = math.inf if unbounded else state.bound - state.here.f
         return Direction(y, -self.at(y).f, bound, unbounded, state.face)

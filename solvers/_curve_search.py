@@ -24,28 +24,27 @@ class Curve:
     s: Array
     d: Array
     curvature: float  # F″(x, d)
-    sigma: float
     _points: dict[float, Point] = field(default_factory=dict)
 
-    def low_enough(self, alpha: float) -> bool:
+    def low_enough(self, alpha: float, sigma: float) -> bool:
         """(6.2)."""
-        return self._below(alpha, 1 / 4)
+        return self._below(alpha, sigma, 1 / 4)
 
-    def long_enough(self, alpha: float) -> bool:
+    def long_enough(self, alpha: float, sigma: float) -> bool:
         """(6.3)."""
-        return not self._below(2 * alpha, 1 / 2)
+        return not self._below(2 * alpha, sigma, 1 / 2)
 
-    def _below(self, alpha: float, share: float) -> bool:
+    def _below(self, alpha: float, sigma: float, share: float) -> bool:
         start = self.start
         slope = float(start.gradient @ self.s)
-        ceiling = start.F + self.sigma * (alpha * slope - share * alpha**4 * self.curvature)
+        ceiling = start.F + sigma * (alpha * slope - share * alpha**4 * self.curvature)
         if alpha not in self._points:
             x = start.x + alpha * self.s + alpha**2 * self.d
             self._points[alpha] = self.envelope.at(x, start, ceiling)
         F = self._points[alpha].F
         return ceiling >= F and F < start.F
 
-    def search(self, q: float, doubling: bool) -> Found | None:
+    def search(self, sigma: float, q: float, doubling: bool) -> Found | None:
         """The largest α = qⁱ that meets both inequalities; None if F cannot be seen to fall.
 
         Where (6.3) fails the step is too short. With `doubling` it is doubled until (6.3) holds, as
@@ -53,12 +52,12 @@ class Curve:
         """
         alpha, too_short = 1.0, []
         while len(too_short) < MAX_MISSES and self._visible(alpha):
-            if self.low_enough(alpha):
+            if self.low_enough(alpha, sigma):
                 for _ in range(MAX_DOUBLINGS * doubling):
-                    if self.long_enough(alpha):
+                    if self.long_enough(alpha, sigma):
                         break
                     alpha *= 2
-                if (both := self.long_enough(alpha)) or doubling:
+                if (both := self.long_enough(alpha, sigma)) or doubling:
                     return Found(alpha, self._points[alpha], both)
                 too_short.append(Found(alpha, self._points[alpha], False))
             alpha *= q

@@ -132,8 +132,8 @@ class StructuredEnvelope(Envelope):
         known, face = near.state if near else (proximal(self._x0, self._pieces.start), None)
         y, here, outer = known.y, proximal(known.y, known.plain), self._pieces.outer
         radius = first_radius(y, here, outer.groups.multipliers(here.c)) + np.abs(x - y).max()
-        state = TrustRegion(outer, proximal, y, here, radius, Rules(ridge=0), face)
-        status = state.minimise(lambda value: 1e-13 * (1 + abs(value)), steps=100)
+        state = TrustRegion(outer, proximal, y, here, radius, Rules(ridge=0, growth=10), face)
+        status = state.minimise(lambda F: max(1e-13 * (1 + abs(F)), (F - ceiling) / 2), steps=100)
         p, F = state.x + state.delta, state.here.f - state.remaining
         gradient = self.metric.times(x - p)
         noise = 4 * state.here.noise(p, state.lam)

@@ -61,7 +61,7 @@ def exact_search(
     low, high, best, last = 0.0, math.inf, (0.0, start), math.inf
     grain = 2 * EPS * float(np.abs(x) @ np.abs(direction))
     for _ in range(MAX_TRIALS):
-        resolution = grain + 1e-14 * alpha
+        resolution = grain + 4 * EPS * alpha
         e = expand(x + alpha * direction)
         step = None
         if e.f == math.inf:
@@ -80,8 +80,7 @@ def exact_search(
                 high, step = alpha, line.minimiser(-resolution, low - alpha) if left > 0 else None
             if step and lower:
                 gain = abs(step * (right if onward else left))
-                erratic = gain <= line.noise and abs(step) > 0.9 * abs(last)
-                if erratic or gain <= 1e-22 * (start.f - e.f):
+                if gain <= line.noise and abs(step) > 0.9 * abs(last):
                     break
         if high - low <= 2 * resolution:
             break

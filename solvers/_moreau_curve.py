@@ -1,9 +1,10 @@
 """Đuranović-Miličić and Gardašević-Filipović, "On an algorithm in nondifferential convex
 optimization", YUJOR 23(1), 2013, Section 6."""
 
+import math
 from typing import Annotated, Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from nsobench.problems._types import Array
 
@@ -14,6 +15,7 @@ from ._options import Fraction, NonNegative
 from ._oracle import Oracle
 from ._registry import register, register_variant
 from ._status import Ending, Status
+from ._stopping import length
 
 PRINTED: dict[str, object] = {
     "normalise": True,
@@ -40,76 +42,95 @@ def moreau_curve(
     adapt_metric: bool = True,
 ) -> Ending:
     """Curve search on the Moreau–Yosida envelope (Đuranović-Miličić, Gardašević-Filipović)."""
-    envelope: Envelope
-    g0 = (
-        oracle.expand(x0, 2).g if oracle.groups is not None else oracle.value_and_subgradient(x0)[1]
-    )
-    steepness = float(np.linalg.norm(g0))
-    if metric is None:
-        metric = steepness / max(1.0, float(np.linalg.norm(x0))) or 1.0
+    envelope, steepness = _envelope(oracle, x0, metric, precision, tolerance)
+    point, mu, idle = envelope.at(x0), 1.0, 0
+    # Steps that leave p where it is cost no eval, so the budget has to bound them as well.
+    for _ in range(oracle.budget):
+        if _minimal(envelope, point, tolerance):
+            return _finish(oracle, envelope, point, Status.CONVERGED)
+        start, evals, found = point, oracle.evals, None
+        if not (adapt_metric and _settled(envelope, point, tolerance)):
+            ridge = mu if regularise else LEAST_RIDGE
+            curve = _curve(envelope, point, ridge, steepness, normalise)
+            found = curve.search(sigma, q, doubling)
+        if found:
+            step = {"s": curve.s, "d": curve.d, "alpha": found.alpha, "curvature": curve.curvature}
+            _report(oracle, envelope, point, **step, both=found.both)
+            envelope.moved(point, found.point)
+            point = found.point  # (1.2)
+            rate = length(point.gradient) / length(start.gradient)
+            mu = min(max(mu * min(rate, 1) / (2 * found.alpha**2), LEAST_RIDGE), 1)
+
+        # Where the search lingers, a smaller M gives a smoother F with the same minimisers.
+        cheap = oracle.groups is not None or oracle.evals - evals <= 4
+        if adapt_metric and (not found or (rate > 0.5 and cheap)):
+            envelope.metric.weight /= 4 if found else 10
+            point = envelope.at(point.x, point)
+
+        negligible = 1e3 * tolerance * (1 + abs(point.F))
+        idle = idle + 1 if negligible >= start.F - point.F else 0
+        stuck = point is start or idle > (30 if adapt_metric else 5)
+        if stuck or (not adapt_metric and abs(start.f - point.f) <= negligible / 1e3):
+            # The answer is p, which can be a minimiser long before x is (Lemma 6).
+            if _minimal(envelope, envelope.at(point.p, point), tolerance):
+                return _finish(oracle, envelope, point, Status.CONVERGED)
+            if stuck:
+                reason = f"F no longer falls; its gradient has length {length(point.gradient):.1e}"
+                return _finish(oracle, envelope, point, (Status.STALLED, reason))
+    return _finish(oracle, envelope, point, (Status.BUDGET, f"took {oracle.budget} steps"))
+
+
+def _envelope(
+    oracle: Oracle, x0: Array, metric: ArrayLike | None, precision: float, tolerance: float
+) -> tuple[Envelope, float]:
+    """The envelope that the problem allows, and the length of a subgradient at the start."""
+    reach = max(1.0, length(x0))
     if oracle.groups is None:
-        envelope = BundleEnvelope(oracle, x0, metric, precision, tolerance / 2)
-    else:
-        envelope = StructuredEnvelope(oracle, x0, metric)
+        slope = length(oracle.value_and_subgradient(x0)[1]) or 1.0
+        M = slope / reach if metric is None else metric
+        return BundleEnvelope(oracle, x0, M, precision, tolerance / 2), slope
+    slope = length(oracle.expand(x0, 2).g) or 1.0
+    M = slope / (100 * reach) if metric is None else metric
+    return StructuredEnvelope(oracle, x0, M), slope
 
-    def report(point: Point, **step: object) -> None:
-        oracle.report(
-            point.x,
-            f=point.f,
-            F=point.F,
-            gradient=point.gradient,
-            p=point.p,
-            weight=envelope.metric.weight,
-            error=point.error,
-            **step,
-        )
 
-    point, mu = envelope.at(x0), 1.0
-    failures = 0
-    while True:
-        norm, size = float(np.linalg.norm(point.gradient)), 1 + abs(point.f)
-        toward = -envelope.metric.solve(point.gradient)
-        settled = point.error - point.gradient @ toward / 2 <= max(
-            tolerance * size, 2 * point.noise
-        )
-        flat = norm * (1 + np.linalg.norm(point.p)) <= np.sqrt(tolerance) / 10 * size
-        if settled and flat:
-            report(point)
-            oracle.value(point.p)
-            return Status.CONVERGED
+def _curve(envelope: Envelope, point: Point, mu: float, steepness: float, unit: bool) -> Curve:
+    """d solves (6.1) with ½μ‖d‖²_M added. The paper takes any s along which F does not rise."""
+    d, curvature = envelope.newton(point, mu)
+    to_p = -envelope.metric.solve(point.gradient)
+    if not unit:
+        # s vanishes faster than d, so that α = 1 becomes Newton's step.
+        s = to_p * min(0.1, length(point.gradient) / steepness)
+        return Curve(envelope, point, s, d, curvature)
+    # A2. Now s dominates every short step, so it must be a good direction itself.
+    s = envelope.newton(point, max(length(to_p), LEAST_RIDGE))[0]
+    s_length, d_length = length(s) or 1.0, length(d) or 1.0
+    return Curve(envelope, point, s / s_length, d / d_length, curvature / d_length**2)
 
-        before = oracle.evals
-        d, curvature = envelope.newton(point, mu if regularise else LEAST_RIDGE)  # (6.1)
-        s = toward * min(0.1, norm / (steepness or 1.0))
-        if normalise and norm:  # A2
-            length = float(np.linalg.norm(d))
-            s, d, curvature = -point.gradient / norm, d / length, curvature / length**2
-        found = (
-            None
-            if settled and adapt_metric
-            else Curve(envelope, point, s, d, curvature, sigma).search(q, doubling)
-        )
-        if found is None:
-            failures += 1
-            if not adapt_metric or failures > 12:
-                report(point)
-                oracle.value(point.p)
-                return Status.STALLED, f"no step lowers F, whose gradient has the norm {norm:.1e}"
-            envelope.metric.weight /= 10
-            point = envelope.at(point.x, point)
-            continue
-        failures = 0
-        report(point, s=s, d=d, alpha=found.alpha, curvature=curvature, both=found.both)
-        envelope.moved(point, found.point)
-        point, shrink = found.point, float(np.linalg.norm(found.point.gradient)) / norm
-        mu = float(np.clip(mu * min(shrink, 1) / (2 * found.alpha**2), LEAST_RIDGE, 1))
-        if (
-            adapt_metric
-            and shrink > 0.5
-            and (oracle.groups is not None or oracle.evals - before <= 4)
-        ):
-            envelope.metric.weight /= 4
-            point = envelope.at(point.x, point)
+
+def _settled(envelope: Envelope, point: Point, tolerance: float) -> bool:
+    """Whether ½‖x − p‖²_M and the error in F are negligible."""
+    gain = point.error + float(point.gradient @ envelope.metric.solve(point.gradient)) / 2
+    return gain <= max(tolerance * (1 + abs(point.f)), 2 * point.noise)
+
+
+def _minimal(envelope: Envelope, point: Point, tolerance: float) -> bool:
+    """A large M settles any x. So ∇F ∈ ∂f(p) must also rule out a gain as far away as p is large."""
+    gain = length(point.gradient) * (1 + length(point.p))
+    flat = gain <= math.sqrt(tolerance) / 10 * (1 + abs(point.f))
+    return flat and _settled(envelope, point, tolerance)
+
+
+def _report(oracle: Oracle, envelope: Envelope, point: Point, **step: object) -> None:
+    values = {"f": point.f, "F": point.F, "gradient": point.gradient, "p": point.p}
+    oracle.report(point.x, **values, weight=envelope.metric.weight, error=point.error, **step)
+
+
+def _finish(oracle: Oracle, envelope: Envelope, point: Point, ending: Ending) -> Ending:
+    _report(oracle, envelope, point)
+    if oracle.groups is not None:
+        oracle.expand(point.p, 2)  # its last digits came from the model, not from an eval
+    return ending
 
 
 register_variant(

@@ -35,6 +35,7 @@ class Rules:
     correction: bool = True
     scaling: bool = True
     ridge: float = RIDGE
+    growth: float = 2.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Step:
     lam: Array
     model: Model | None = None  # model (29), convexified, with the region as the unit box
     solution: Solution | None = None
+    doubtful: bool = False  # the subproblem's error may be far larger than a tiny predicted gain
 
 
 @dataclass
@@ -72,27 +74,32 @@ class TrustRegion:
         self._widths = np.ones_like(self.x)
         self._expected = math.inf
 
-    def minimise(self, tolerance: Callable[[float], float], steps: float = math.inf) -> Status:
+    def minimise(
+        self, tolerance: Callable[[float], float], steps: float = math.inf, widest: float = math.inf
+    ) -> Status:
         """Iterate until the model promises less than `tolerance(f)`."""
         gamma, beta = self.rules.gamma, self.rules.beta
         solve = self._step_with_kinks if self.rules.keep_kinks else self._smooth_step
         retries = 0
-        while steps > 0:
+        while steps > 0 and self.radius <= widest:
             steps -= 1
             noise = self.here.noise(self.x, self.lam)
             enough = max(tolerance(self.here.f), 4 * noise)
             step = solve(max(enough / 100, noise / 10))  # Steps 1 and 2
             self.bound = step.bound
-            if step.bound <= enough:
+            # f cannot show so small a gain. A wider region, or no ridge, may hold a larger one.
+            lost = not step.predicted > 2 * noise or np.array_equal(self.x + step.delta, self.x)
+            if step.bound <= enough * (100 if lost else 1):
                 self.delta, self.remaining = step.delta, step.predicted
                 self.lam, self.face = step.lam, step.solution
                 return Status.CONVERGED
-            if not step.predicted > 2 * noise or np.array_equal(self.x + step.delta, self.x):
-                # f cannot show so small a gain. A wider region may hold a larger one.
-                retries += 1
+            if lost or step.doubtful:
+                on_edge = lost and step.length >= 0.99 * self.radius
+                retries += 1 if on_edge else 3
                 if retries > 6 or not self.rules.keep_kinks:
                     return Status.STALLED
-                self.radius *= 100 if step.length > self.radius / 2 else 1
+            if lost:
+                self.radius *= 100 if on_edge else 1
                 self._expected = 0.0
                 continue
 
@@ -104,7 +111,7 @@ class TrustRegion:
             if ratio < gamma:
                 self.radius = gamma * step.length  # (24)
             elif ratio > beta and step.length >= 0.99 * self.radius:
-                self.radius *= 2
+                self.radius *= self.rules.growth if abs(ratio - 1) < 0.01 else 2
 
             self.face = step.solution
             if ratio > 0:  # Step 4
@@ -149,6 +156,9 @@ class TrustRegion:
 
         reach = np.maximum((1 + np.abs(self.x)) / sides, 1)
         bound = convex.decrease(solution.d) + convex.gap(solution.d, solution.lam, reach)
+        doubtful = model.decrease(solution.d) < min(
+            1e5 * accuracy, model.gap(solution.d, solution.lam) / 100
+        )
         if convex.W is not W:
             solution = follow_curvature(exact, solution, accuracy)
         d = solution.d
@@ -156,7 +166,14 @@ class TrustRegion:
         self._expected = max(predicted, 0)
         length = self.radius * float(np.abs(d).max())
         return Step(
-            sides * d, length, predicted, max(bound, predicted), solution.lam, model, solution
+            sides * d,
+            length,
+            predicted,
+            max(bound, predicted),
+            solution.lam,
+            model,
+            solution,
+            doubtful,
         )
 
     def _rescale(self) -> None:

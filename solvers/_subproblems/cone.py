@@ -5,8 +5,7 @@ With a variable t_j for each group the program is
     minimise gᵀd + ½dᵀWd + Σ_j t_j   subject to   |d_i| ≤ 1,
     c_i + J_i d ≤ t_j for the pieces of a maximum,   ‖c_j + J_j d‖ ≤ t_j for a norm.
 
-Its Newton systems are solved here, with every t_j eliminated, so that they have order n however
-many groups there are.
+Its Newton systems are solved by `kkt`, which knows their structure.
 """
 
 from collections.abc import Callable
@@ -14,12 +13,11 @@ from typing import Any
 
 import numpy as np
 from cvxopt import matrix, misc, solvers
-from scipy import sparse
-from scipy.linalg import lapack
 
-from nsobench.problems._types import Array, Matrix
+from nsobench.problems._types import Array
 
-from .linear import factor_saddle, is_dense, plus, scaled
+from .kkt import factor_newton
+from .linear import plus
 from .model import Model, Solution
 
 RELATIVE_GAP = 1e-9
@@ -34,7 +32,7 @@ def solve_cone(model: Model, accuracy: float) -> Solution | None:
             "abstol": looser * max(accuracy / program.size, 1e-22),
             "reltol": looser * RELATIVE_GAP,
             "feastol": 1e-6,
-            "maxiters": 60,
+            "maxiters": 50,
             "refinement": int(model.outer.has_norms),
         }
         try:
@@ -73,7 +71,7 @@ class _Program:
         )
         self.size = float(max(reach.max(initial=0), np.abs(model.g).max())) or 1.0
         self.size = max(self.size, 1e-8 * float(model.W.diagonal().max()))
-        self.outer, self.n = outer, n
+        self.outer, self.n, self.sizes = outer, n, outer.groups.sizes[k:]
         self.W, self.J = model.W / self.size, model.J / self.size
         self.transposed = self.J.T
         self.q = np.concatenate([model.g / self.size, np.ones(len(outer.groups))])
@@ -114,58 +112,39 @@ class _Program:
         return np.concatenate([z[:n] - z[n : 2 * n] + self.transposed @ lam, -t])
 
     def factor(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
-        """cvxopt's `kktsolver`: a solver for P + GᵀS⁻²G, where S is its current scaling.
-
-        Eliminating t_j leaves group j with the form min_τ Σ_i D_i (J_i d − a_i τ)² + b_j τ².
-        """
-        outer, n, k = self.outer, self.n, self.outer.k
-        weights = _view(scaling["di"]) ** 2
-        D, a, b = weights[2 * n :], np.ones(outer.groups.m), np.zeros(len(outer.groups))
+        """cvxopt's `kktsolver`: solves Pu + Gᵀv = x, Gu − S²v = z for its current scaling S."""
+        outer, n, p, k = self.outer, self.n, self.outer.p, self.outer.k
+        inverse = _view(scaling["di"])
+        H = plus(self.W, inverse[:n] ** 2 + inverse[n : 2 * n] ** 2)
+        D, a, b = inverse[2 * n :] ** 2, np.ones(outer.groups.m), np.zeros(len(outer.groups))
         if outer.has_norms:
-            v, inverse = [_view(v) for v in scaling["v"]], np.array(scaling["beta"]) ** -2.0
-            D = np.concatenate([D, np.repeat(inverse, outer.groups.sizes[k:])])
-            a[outer.p :] = np.concatenate([2 * u[0] * u[1:] for u in v])
-            b[k:] = inverse / 2
-        pivots, coupling = outer.sums(D * a * a) + b, D * a
-        solve = self._reduced(plus(self.W, weights[:n] + weights[n : 2 * n]), D, a, b, pivots)
-        if outer.has_norms:
-            pivots[k:] *= 2
-            coupling[outer.p :] *= np.repeat([2 - 4 * u[0] ** 2 for u in v], outer.groups.sizes[k:])
+            # Without its t_j, a cone's block of S⁻² is D less a matrix of rank one, like a maximum's.
+            v, weights = [_view(v) for v in scaling["v"]], np.array(scaling["beta"]) ** -2.0
+            D = np.concatenate([D, np.repeat(weights, outer.groups.sizes[k:])])
+            a[p:], b[k:] = np.concatenate([2 * u[0] * u[1:] for u in v]), weights / 2
+            pivots, coupling = 2 * (outer.sums(D * a * a) + b), np.zeros_like(D)
+            coupling[p:] = (D * a)[p:] * np.repeat([2 - 4 * u[0] ** 2 for u in v], self.sizes)
+        solve = factor_newton(outer, H, self.J, D, a, b)
 
         def solve_kkt(x: Any, _: Any, z: Any) -> None:
-            weighted = +z
-            misc.scale(weighted, scaling, inverse="I")
-            misc.scale(weighted, scaling, inverse="I")
             u, w = _view(x), _view(z)
+            r, weighted = np.zeros_like(D), +z
+            r[:p], _view(weighted)[self.linear] = w[self.linear], 0
+            misc.scale(weighted, scaling, inverse="I")
+            misc.scale(weighted, scaling, inverse="I")
             u += self._backward(_view(weighted))
-            u[:n] = solve(u[:n] + self.transposed @ (coupling * (u[n:] / pivots)[outer.owner]))
-            u[n:] = (u[n:] + outer.sums(coupling * (self.J @ u[:n]))) / pivots
+            if outer.has_norms:
+                heads = u[n:] / pivots
+                u[:n] += self.transposed @ (coupling * heads[outer.owner])
+                u[n + k :] = 0
+            u[:n], u[n:], y = solve(u[:n], u[n:], r)
+            if outer.has_norms:
+                u[n + k :] = (heads + outer.sums(coupling * (self.J @ u[:n])) / pivots)[k:]
             w[:] = self._forward(u) - w
             misc.scale(z, scaling, inverse="I")
+            w[self.linear] = y[:p] / inverse[2 * n :]
 
         return solve_kkt
-
-    def _reduced(
-        self, H: Matrix, D: Array, a: Array, b: Array, pivots: Array
-    ) -> Callable[[Array], Array]:
-        outer, J = self.outer, self.J
-        if not is_dense(J):
-            m, groups = outer.groups.m, len(b)
-            A = sparse.csr_array((-a, outer.owner, np.arange(m + 1)), shape=(m, groups))
-            H = sparse.block_diag([H, sparse.diags_array(b)], format="csr")
-            saddle = factor_saddle(H, sparse.hstack([J, A], format="csr"), 1 / D)
-            return lambda r: saddle(np.concatenate([r, np.zeros(groups + m)]))[: self.n]
-        # Subtracting the group's mean before squaring avoids cancellation when D is extreme.
-        means = outer.sums(scaled(J, D * a)) / pivots[:, None]
-        B = scaled(J - scaled(means[outer.owner], a), np.sqrt(D))
-        K = H + B.T @ B
-        if outer.has_norms:
-            K += means.T @ scaled(means, b)
-        for ridge in 0, 1e-14, 1e-11:
-            L, failed = lapack.dpotrf(plus(K, ridge * K.diagonal()) if ridge else K)
-            if not failed:
-                return lambda r: lapack.dpotrs(L, r)[0]
-        raise ArithmeticError("singular matrix")
 
     def solution(self, x: Array, s: Array, z: Array) -> Solution:
         """The answer, with a constraint taken as active if its multiplier outweighs its slack."""
