@@ -61,11 +61,11 @@ def charged(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def rank(runs: pd.DataFrame, cost: str = "evals") -> pd.DataFrame:
-    """Solvers with charged runs on the same cases, by most solved and then by least mean cost.
+def totals(runs: pd.DataFrame) -> pd.DataFrame:
+    """Outcomes and mean costs by solver, from charged runs on the same cases.
 
-    The means cover the cases that all of them support, so declining a case gains nothing. A solver
-    that supports no case at all takes none from the others, and has no means.
+    The means cover the cases that all of the solvers support, so declining a case gains nothing.
+    A solver that supports no case at all takes none from the others, and has no means.
     """
     supported = runs["status"] != "unsupported"
     takes_part = supported.groupby(runs["solver"]).transform("any")
@@ -76,10 +76,24 @@ def rank(runs: pd.DataFrame, cost: str = "evals") -> pd.DataFrame:
     table["evals"] = averaged["charged_evals"].agg(shifted_mean, EVALS_SHIFT)
     table["seconds"] = averaged["charged_seconds"].agg(shifted_mean, SECONDS_SHIFT)
     table["averaged"] = averaged.size().reindex(table.index, fill_value=0)
-    table = table.sort_values(["solved", cost], ascending=[False, True]).reset_index()
-    place = pd.Series(range(1, len(table) + 1)).where(~table.duplicated(["solved", cost]))
-    table.insert(0, "rank", place.ffill().astype(int))
-    return table
+    return table.reset_index()
+
+
+def rank(runs: pd.DataFrame) -> pd.DataFrame:
+    """The totals of one oracle class, by most solved and then by least mean evals.
+
+    Among methods that use the structure, a black box decides nothing: one of them that falls back
+    on subgradients there is no better a user of the structure for it.
+    """
+    structured = runs["oracle_class"].isin(["jacobian", "hessian"])
+    decides = structured.groupby([runs[column] for column in CASE]).transform("any")
+    decides |= not structured.any()
+    table = totals(runs)
+    table["score"] = table["solver"].map((runs["solved"] & decides).groupby(runs["solver"]).sum())
+    table["black_boxes"] = len(runs[~decides].drop_duplicates(CASE))
+    table = table.sort_values(["score", "evals"], ascending=[False, True], ignore_index=True)
+    place = pd.Series(range(1, len(table) + 1)).where(~table.duplicated(["score", "evals"]))
+    return table.assign(rank=place.ffill().astype(int))
 
 
 def ranking(runs: pd.DataFrame, classes: dict[str, str]) -> pd.DataFrame:

@@ -17,25 +17,25 @@ from nsobench.problems._types import Array
 
 from .style import literal, style_of
 
-WIDTH = 11.0
+_PANELS = 8.8  # the width of a row of panels
 CHARACTER = 0.068  # the width of a letter in a label, with some to spare
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def panels(count: int, legend: Mapping[str, str]) -> tuple[Figure, list[Axes]]:
     """A row of panels, and beside them a legend of solvers with their labels."""
-    height = max(3.3, 0.185 * len(legend) + 0.35)
+    height = max(3.4, 0.185 * len(legend) + 0.35)
     key_width = 0.75 + CHARACTER * max(map(len, legend.values()), default=0)
-    figure = Figure((WIDTH, height))
-    step = (WIDTH - key_width - 0.15) / count
-    row = [place(figure, 0.7 + k * step, 0.5, step - 0.6, height - 0.8) for k in range(count)]
+    figure = Figure((_PANELS + key_width, height))
+    step = (_PANELS - 0.2) / count
+    row = [place(figure, 0.75 + k * step, 0.5, step - 0.62, height - 0.8) for k in range(count)]
     for axes in row:
         axes.grid()
     figure.legend(
         [Line2D([], [], **style_of(solver).line) for solver in legend],
         list(legend.values()),
         loc="upper left",
-        bbox_to_anchor=(1 - key_width / WIDTH, 1 - 0.15 / height),
+        bbox_to_anchor=(_PANELS / (_PANELS + key_width), 1 - 0.15 / height),
         borderaxespad=0,
     )
     return figure, row
@@ -45,7 +45,7 @@ def place(figure: Figure, left: float, bottom: float, width: float, height: floa
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.xaxis.set_label_coords(0.5, -0.3 / height)
-    axes.yaxis.set_label_coords(-0.48 / width, 0.5)
+    axes.yaxis.set_label_coords(-0.55 / width, 0.5)
     return axes
 
 
@@ -59,13 +59,19 @@ def power(exponent: int) -> str:
 
 def decades(axis: Axis, low: float, high: float) -> tuple[float, float]:
     """Label an axis of log₁₀ values. Gives limits that hold at least two ticks."""
-    first = math.floor(low)
-    last = max(math.floor(high), first + 1)
-    ticks = range(first, last + 1, math.ceil((last - first) / 6))
-    plain = first >= 0 and last <= 4
-    axis.set_ticks(ticks, [str(10**k) if plain else power(k) for k in ticks])
-    margin = 0.03 * (max(high, last) - first)
-    return first - margin, max(high, last) + margin
+    first, last = math.floor(low), math.floor(high)
+    if high - low < 2 and first >= -2 and last <= 3:
+        values = [m * 10.0**k for k in range(first, last + 2) for m in (1, 2, 5)]
+        below = sum(math.log10(value) <= low for value in values)
+        values = values[below - 1 : max(below + 1, sum(math.log10(v) <= high for v in values))]
+        ticks = {math.log10(value): f"{value:g}" for value in values}
+    else:
+        last = max(last, first + 1)
+        exponents = range(first, last + 1, math.ceil((last - first) / 6))
+        ticks = {k: f"{10.0**k:g}" if first >= -2 and last <= 4 else power(k) for k in exponents}
+    axis.set_ticks(list(ticks), list(ticks.values()))
+    low, high = min(ticks), max(high, *ticks)
+    return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
 def steps(axes: Axes, x: Array, y: Array, solver: str, marks: Array | None = None) -> None:

@@ -90,7 +90,7 @@ def _contents(merged: Merged, files: _Files) -> dict[str, Any]:
         "cautions": findings.cautions(runs, compared),
         "rankings": rankings,
         "winners": findings.leaders(rankings[0]["table"]),
-        "quickest": findings.leaders(ranking.rank(compared[0], "seconds")),
+        "quickest": findings.quickest(compared[0]),
         "profiles": _profiles(merged, compared[0], classes, files),
         "recorded": _recorded(runs, files),
         "problems": _problems(runs, merged.traces, files),
@@ -143,6 +143,8 @@ def _profiles(
     for name in dict.fromkeys(classes[solver] for solver in everyone):
         solvers = [solver for solver in everyone if classes[solver] == name]
         evals, title = costs(solvers, "evals_to_target"), f"{name} oracle"
+        if solvers != everyone and evals[max(TOLERANCES)].isna().all(axis=None):
+            continue  # a solver that crashes at once is in a class of its own
         ratios = {t: performance_ratios(table) for t, table in evals.items()}
         add("performance", name, ratios, labels(solvers), "τ: evals over the least", title)
         scaled = {t: scaled_costs(c, c.index.get_level_values("n")) for t, c in evals.items()}

@@ -13,7 +13,7 @@ from nsobench._analysis.profiles import shares
 from nsobench._analysis.success import TOLERANCE
 from nsobench.problems._types import Array
 
-from .axes import CHARACTER, WIDTH, decades, labels, panels, place, power, staggered, steps
+from .axes import CHARACTER, decades, labels, panels, place, power, staggered, steps
 from .style import MUTED, literal, style_of
 
 FLOOR = -12  # log₁₀ of the least gap shown: optima are known to 12 digits
@@ -25,8 +25,9 @@ def convergence(title: str, runs: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         str(run["solver"]): _curve(run, traces[traces["solver"] == run["solver"]])
         for _, run in runs.iterrows()
     }
-    classes = dict(zip(runs["solver"], runs["oracle_class"], strict=True))
-    figure, row = panels(2, labels(list(curves), classes))
+    # A run that falls through f* reaches the bottom line too, and must not pass for the best.
+    notes = runs["oracle_class"] + runs["below_optimum"].map({True: "; below f*", False: ""})
+    figure, row = panels(2, labels(list(curves), dict(zip(runs["solver"], notes, strict=True))))
     points = np.hstack(list(curves.values()))
     top = max(math.ceil(points[2].max()), -3)
     ticks = range(FLOOR, top + 1, 3 * math.ceil((top - FLOOR) / 21))
@@ -38,7 +39,6 @@ def convergence(title: str, runs: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         for k, (solver, curve) in enumerate(curves.items()):
             steps(axes, curve[i], curve[2], solver, staggered(low, high, k, len(curves)))
     row[0].set(title=literal(title, 80), ylabel="(f − f*) / (1 + |f*|)")
-    row[0].yaxis.set_label_coords(-0.55 / (row[0].get_position().width * WIDTH), 0.5)
     return figure
 
 
@@ -67,12 +67,11 @@ def profiles(
         axes.set(xlim=(low, high), xlabel=xlabel)
         axes.set_title(f"{title}, tolerance {power(round(math.log10(tolerance)))}", fontsize=9)
         _percent(axes)
+        ends = 10.0 ** np.array([axes.get_xticks()[0], high - 0.02 * (high - low)])
         for k, solver in enumerate(legend):
             column = table[:, [k]]
             corners = column[np.isfinite(column) & (column > 0)]
-            x = np.unique(
-                [10.0 ** math.floor(span[0]), *corners, 10 ** (high - 0.02 * (high - low))]
-            )
+            x = np.unique([*ends, *corners])
             marks = staggered(low, high, k, len(legend))
             steps(axes, np.log10(x), shares(column, x)[:, 0], solver, marks)
     row[0].set_ylabel("cases solved")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nsobench._analysis.merge import Merged
-from nsobench._analysis.ranking import by_class, rank
+from nsobench._analysis.ranking import by_class, rank, totals
 from nsobench._analysis.success import failed, relative_gap
 from nsobench.problems._stationarity import STATIONARY
 
@@ -24,6 +24,12 @@ _CAUSES = {
 def leaders(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """The winners of a ranking; nobody wins without a solve."""
     return table[(table["rank"] == 1) & (table["solved"] > 0)].to_dict("records")
+
+
+def quickest(runs: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The solver with the least mean time, of any oracle class, if any has one and a solve."""
+    table = totals(runs).dropna(subset="seconds")
+    return table[table["solved"] > 0].sort_values("seconds").head(1).to_dict("records")
 
 
 def advice(runs: pd.DataFrame, classes: dict[str, str]) -> pd.DataFrame:
@@ -141,7 +147,8 @@ def provenance(merged: Merged) -> pd.DataFrame:
             **results.provenance,
         }
         for fact, value in facts.items():
-            rows.append((f"{k + 1}: {name}", fact.replace("_", " "), _spell(value) or "none"))
+            if spelled := _spell(value):
+                rows.append((f"{k + 1}: {name}", fact.replace("_", " "), spelled))
     return pd.DataFrame(rows, columns=["stored result", "fact", "value"])
 
 

@@ -19,6 +19,7 @@ _DOTTED = (1.0, 1.6)
 _DASHES = [(5.0, 2.0), (6.0, 1.5, 1.0, 1.5), (2.5, 1.5), (9.0, 2.0), (5.0, 1.5, 1.0, 1.5, 1.0, 1.5)]
 # No built-in solver has one of these markers, so nobody else's line can be taken for one.
 _OTHER_MARKERS = ["d", "H", "1", "2", "3", "4", "+", "x", (4, 1, 0), (6, 1, 0), (3, 1, 0)]
+_SLIGHT_MARKERS = ["*", *_OTHER_MARKERS[2:]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Style:
             "color": self.color,
             "linestyle": (0, self.dashes) if self.dashes else "-",
             "marker": self.marker,
-            "markersize": 7.0 if self.marker == "*" or isinstance(self.marker, tuple) else 5.0,
+            "markersize": 7.5 if self.marker in _SLIGHT_MARKERS else 5.0,
             "markerfacecolor": "white" if self.hollow else self.color,
         }
 
@@ -85,22 +86,15 @@ _SETTINGS = {
 
 def style_of(solver: str) -> Style:
     """The style of a solver's label. It depends on nothing else, so it is the same everywhere."""
-    name, bracket, _ = solver.partition("[")
-    method = name.removesuffix("-printed")
-    if bracket:
-        return _derived(solver, style_of(method).color)
-    if method != name:
-        return replace(style_of(method), dashes=_DOTTED, hollow=True)
-    return _BUILT_IN.get(name) or replace(_derived(name), hollow=False)
-
-
-def _derived(label: str, color: str | None = None) -> Style:
-    a, b, c, d = hashlib.sha256(label.encode(errors="replace")).digest()[:4]
+    if solver.endswith("-printed"):
+        return replace(style_of(solver.removesuffix("-printed")), dashes=_DOTTED, hollow=True)
+    if solver in _BUILT_IN:
+        return _BUILT_IN[solver]
+    a, b, c = hashlib.sha256(solver.encode(errors="replace")).digest()[:3]
     return Style(
-        color or _COLORS[a % len(_COLORS)],
+        _COLORS[a % len(_COLORS)],
         _OTHER_MARKERS[b % len(_OTHER_MARKERS)],
         _DASHES[c % len(_DASHES)],
-        hollow=bool(d % 2),
     )
 
 

@@ -33,7 +33,7 @@ def cell(value: Any, digits: int = 4) -> str:
 
 def numeric(frame: pd.DataFrame) -> list[bool]:
     """Which columns hold numbers, if only as text, and so align to the right."""
-    number = re.compile(rf"[-+−]?([\d.]|inf$).{{0,24}}|{MISSING}|")
+    number = re.compile(rf"[-+−]?(inf|[\d.][-+−\d.,e%/×() ]*)|{MISSING}")
     return [
         2 * sum(bool(number.fullmatch(cell(value))) for value in column) > len(column)
         for _, column in frame.head(200).items()

@@ -50,6 +50,12 @@ def test_solvers_rank_within_their_highest_class_and_ties_share_a_rank(ranked):
     assert table["oracle_class"].tolist() == ["subgradient", "subgradient", "hessian"]
 
 
+def test_a_black_box_decides_nothing_among_structured_methods(ranked):
+    rows = [("p", "a", 40, HESSIAN), ("box", "a", 40)]
+    (table,) = ranked([*rows, ("p", "b", 4, HESSIAN), ("box", "b", None, UNSUPPORTED)])
+    assert table[["rank", "solved"]].T.to_dict("list") == {"b": [1, 1], "a": [2, 2]}
+
+
 def test_solvers_meet_only_on_cases_that_they_all_ran(ranked):
     rows = [(p, s, 20 if p == "p" else 500) for p in "pqr" for s in "ab"] + [("p", "c", 30)]
     whole, part = ranked(rows)

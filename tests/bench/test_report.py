@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from nsobench._analysis.merge import merge
 from nsobench._cli import main
 from nsobench._report import figures, parallel
-from nsobench._report.axes import thinned
+from nsobench._report.axes import decades, thinned
 from nsobench._report.folder import MANIFEST, replacing
 
 HOSTILE = "../<script>alert(1)</script> $\\bad{ _中\x07"
@@ -155,6 +155,19 @@ def test_a_thinned_curve_stays_within_a_cell_of_the_whole():
     later = height(*few, x + np.ptp(x) / 500)
     assert (later - np.ptp(y) / 500 <= y).all()
     assert (y <= height(*few, x)).all()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "texts"),
+    [(23, 23, "20 50"), (1, 30, "1 2 5 10 20"), (3, 900, "1 10 100"), (2e-5, 3e-5, "10⁻⁵ 10⁻⁴")],
+)
+def test_a_log_axis_holds_its_data_and_two_true_ticks(low, high, texts):
+    axis = Figure().add_subplot().xaxis
+    limits = 10.0 ** np.array(decades(axis, math.log10(low), math.log10(high)))
+    assert limits[0] < low <= high < limits[1]
+    assert [label.get_text() for label in axis.get_ticklabels()] == texts.split()
+    if low >= 1:
+        assert 10.0 ** axis.get_ticklocs() == pytest.approx([float(t) for t in texts.split()])
 
 
 def test_a_convergence_curve_is_the_relative_gap_until_the_run_ends(made_up):

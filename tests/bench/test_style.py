@@ -9,11 +9,15 @@ def test_built_in_solvers_differ_without_colour():
     assert len({(style_of(name).marker, style_of(name).hollow) for name in names}) == 15
 
 
-def test_variants_share_the_colour_of_their_method():
+def test_a_printed_variant_shares_the_colour_of_its_method():
     for method in "coexhauster", "mine":
-        styles = {style_of(method + suffix) for suffix in ("", "-printed", "[a=1]", "[a=2]")}
-        assert len(styles) == 4
-        assert len({style.color for style in styles}) == 1
+        repaired, printed = style_of(method), style_of(f"{method}-printed")
+        assert repaired.color == printed.color
+        assert repaired.dashes != printed.dashes
+
+
+def test_a_sweep_over_an_option_is_told_apart():
+    assert len({style_of(f"bfgs[memory={k}]") for k in range(6)}) == 6
 
 
 def test_users_solvers_never_look_built_in():
