@@ -55,9 +55,8 @@ def _from_pieces(structure: Structure, x: Array) -> Nearest | None:
     F, D = 1 + abs(s + structure.groups.total(c)), 1 + np.abs(x)
     if not math.isfinite(F + grad_s.sum() + (J.data if sparse.issparse(J) else J).sum()):
         return None
-    if isinstance(structure, Affine):  # the data give each variable's size, even far from x*
-        slopes = np.abs(grad_s) + abs(J).sum(axis=0)
-        D = np.maximum(D, F / np.where(slopes > 0, slopes, np.inf))
+    if isinstance(structure, Affine):
+        grad_s, J, D = _in_units_of_the_data(grad_s, J, D, F)
     lam = structure.groups.multipliers(c)
     free, groups = _near_active(structure.groups, c, F, x.size)
     fixed = grad_s + np.where(free, 0, lam) @ J if not free.all() else grad_s
@@ -79,6 +78,19 @@ def _from_pieces(structure: Structure, x: Array) -> Nearest | None:
     if not G / 10 < curved < math.inf:
         return nearest
     return _shortest(fixed, rows, c[free] / F, groups, D / (G + curved))
+
+
+def _in_units_of_the_data(q: Array, J: Matrix, D: Array, F: float) -> tuple[Array, Matrix, Array]:
+    """Affine data give each variable's size, even far from x*.
+
+    A small regression is judged in an orthonormal basis, where near-collinear columns hide nothing.
+    """
+    slopes = np.abs(q) + abs(J).sum(axis=0)
+    slopes[slopes == 0] = np.inf
+    if sparse.issparse(J) or q.any() or q.size > min(FEW, len(J)):
+        return q, J, np.maximum(D, F / slopes)
+    U, singular, _ = np.linalg.svd(J / slopes, full_matrices=False)
+    return q, U * (singular > 1e-12 * singular[0]), np.full(q.size, F / math.sqrt(len(J)))
 
 
 def _near_active(groups: Groups, c: Array, F: float, n: int) -> tuple[NDArray[np.bool], Groups]:

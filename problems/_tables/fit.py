@@ -39,12 +39,12 @@ def _fit(Q: Array, y: Array) -> Array:
     m, n = Q.shape
     b, count = _rough_fit(Q, y), 3 * n + 200
     noise = 1e-15 * (n + 1) * np.abs(y).sum()
-    for _ in range(30):
+    for share in (1e-4, 1, 1e-8) * 8:  # no one unit suits both outliers and exact ties
         r = y - Q @ b
         if np.abs(r).sum() <= noise:
             return b
         near, lam = np.argsort(np.abs(r))[:count], np.where(r < 0, -1.0, 1.0)
-        unit = max(np.median(np.abs(r[near])), 1e-6 * np.abs(r[near]).mean()) or 1
+        unit = max(np.median(np.abs(r[near])), share * np.abs(r[near]).mean()) or 1
         lam[near] = 0
         rows = np.sqrt(m) * Q[near]
         lp = linprog(

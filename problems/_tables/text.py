@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from .._errors import InputError
+from . import limits
 from .table import (
     TOP,
     Reading,
@@ -44,6 +45,7 @@ def read_text(content: bytes, reading: Reading) -> Table:
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE):  # for Excel
         text = text[declared.end() :]
     delimiter = _delimiter(text, reading, declared[1] if declared else None)
+    _check_size(text, delimiter)
     advice = f"The file was read as {guess}; if that is wrong, give --encoding" if guess else ""
     if guess:
         reading.notify(f"not UTF-8, so read as {guess}; if a name looks wrong, give --encoding")
@@ -107,6 +109,14 @@ def _delimiter(text: str, reading: Reading, declared: str | None) -> str:
         return has_target(rows[i], reading), regular, width > 1, share
 
     return max(_DELIMITERS, key=fitness)
+
+
+def _check_size(text: str, delimiter: str) -> None:
+    """Refuse a table that is far too large by its lines of figures, before it is split."""
+    lines = re.finditer(r"\d[^\r\n]*", text)
+    top = [line[0] for line in itertools.islice(lines, TOP)]
+    width = min((sum(map(bool, line.split(delimiter))) for line in top[TOP // 2 :]), default=0)
+    limits.check_shape(sum(1 for _ in itertools.islice(lines, limits.ROWS + 1)), width)
 
 
 def _split(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Row]:

@@ -9,6 +9,7 @@ from nsobench.problems._collections import BUILT_IN
 from nsobench.problems._groups import Groups, Kind
 from nsobench.problems._nearest import by_projection, by_vertices
 from nsobench.problems._stationarity import STATIONARY, stationarity
+from nsobench.problems._tables.fit import best_fit
 
 LARGE = [
     "maxq@300",
@@ -50,6 +51,12 @@ def test_along_a_kink_only_the_distant_point_is_flagged(name, valley):
     p = problems.get(name)
     assert stationarity(p, valley(5e-4)) < STATIONARY / 3
     assert stationarity(p, valley(0.8)) > STATIONARY
+
+
+def test_near_collinear_columns_do_not_hide_a_poor_fit():
+    p = problems.get("l1-longley")
+    without_year = best_fit(-p.structure.A[:, 1:6], p.structure.b)[0]
+    assert stationarity(p, [*without_year, 0]) > 10 * STATIONARY
 
 
 def test_the_kink_at_which_steepest_descent_stalls_on_wolfe_is_flagged():

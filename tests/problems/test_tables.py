@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
 from nsobench import problems
 from nsobench.problems._collections.declare import data_file
@@ -250,6 +251,22 @@ def test_without_columns_the_fit_is_the_median(outlier):
     beta, f_star = best_fit(np.zeros((5, 0)), np.array([1, 2, 4, 8, outlier]))
     assert beta == pytest.approx([4], abs=1e-3)
     assert f_star == pytest.approx(outlier + 5, rel=1e-13)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_ties_rare_dummies_and_outliers_give_the_optimum_of_a_plain_lp(seed):
+    rng = np.random.default_rng(seed)
+    m = rng.integers(150, 600)
+    X = 1.0 * (rng.normal(size=(m, 6)) > rng.uniform(0, 2.8, 6))
+    y = X @ rng.integers(-3, 3, 6) + 1e6 * (rng.uniform(size=m) < 0.03)
+    lp = linprog(-y, A_eq=np.vstack([np.ones(m), X.T]), b_eq=np.zeros(7), bounds=(-1, 1))
+    assert best_fit(X, y)[1] == pytest.approx(-lp.fun, rel=1e-10)
+
+
+def test_a_long_file_is_refused_before_it_is_split(read, monkeypatch):
+    monkeypatch.setattr(limits, "CELLS", 100)
+    with pytest.raises(InputError, match="limit"):
+        read('y,a\n1,"2\n' + "3,4\n" * 500)
 
 
 def test_more_columns_than_rows_fit_exactly():
