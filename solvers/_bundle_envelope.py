@@ -38,7 +38,7 @@ class BundleEnvelope(Envelope):
         self._oracle, self._precision, self._tolerance = oracle, precision, tolerance
         self._y = x0  # the bundle's centre
         f, g = oracle.value_and_subgradient(x0)
-        g = self.metric.whiten(g)
+        self.sensitivity, g = np.abs(g), self.metric.whiten(g)
         self._cuts = CuttingPlanes(0 * x0, f, g, default_size(oracle.n), oracle.convex)
         self._damping = 0.0  # a least weight for the inner steps, raised by steps that fail
         self._V: Array | None = None
@@ -88,7 +88,7 @@ class BundleEnvelope(Envelope):
             self._damping = 10 * weight
             if not rise < WILD**2:  # such a cut would bring nothing but rounding error
                 return True
-        g = self.metric.whiten(g)
+        self.sensitivity, g = np.maximum(self.sensitivity, np.abs(g)), self.metric.whiten(g)
         cuts.observe(Trial(step.d, f, g))
         if rise < 0:
             self._recentre(z, f, g)

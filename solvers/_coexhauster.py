@@ -9,7 +9,7 @@ from nsobench.problems._types import Array
 
 from ._coexhauster_model import Coexhauster
 from ._exact_search import exact_search
-from ._options import NonNegative
+from ._options import Fraction
 from ._oracle import Oracle
 from ._registry import register, register_variant
 from ._status import Ending, Status
@@ -23,7 +23,7 @@ def coexhauster(
     oracle: Oracle,
     x0: Array,
     *,
-    tolerance: NonNegative = 1e-11,
+    tol: Fraction = 1e-11,
     convexify: bool = True,
     regularise: bool = True,
     stop_on_decrease: bool = True,
@@ -42,14 +42,14 @@ def coexhauster(
 
         size = 1 + float(np.abs(x).max())
         noise = model.here.noise(x, pieces.outer.groups.multipliers(model.a))
-        enough = max(tolerance * (1 + abs(e.f)), 4 * noise)
+        enough = max(tol * (1 + abs(e.f)), 4 * noise)
         found = model.minimise(size, accuracy=enough / 100, face=face)
         if found.unbounded:
             if not regularise:
                 oracle.report(x, f=e.f)
                 return Status.STALLED, "the quadratic model has no minimum"
             found = model.minimise(size, ridge=float(np.linalg.norm(e.g)) / size)
-        elif found.bound <= enough and (stop_on_decrease or _negligible(found.y, size, tolerance)):
+        elif found.bound <= enough and (stop_on_decrease or _negligible(found.y, size, tol)):
             oracle.report(x, f=e.f, y=found.y, predicted=found.decrease)
             return Status.CONVERGED
 
@@ -58,14 +58,16 @@ def coexhauster(
             alpha, reached = exact_search(expand, pieces.groups, x, e, y / length, length)
         if not reached.f < e.f:  # (6)
             oracle.report(x, f=e.f, y=y, predicted=found.decrease)
+            if stop_on_decrease and found.bound <= 100 * enough:
+                return Status.CONVERGED
             return Status.STALLED, f"f does not fall along y, of length {length:.1e}"
         oracle.report(x, f=e.f, y=y, alpha=alpha, predicted=found.decrease)
         x, e = x + alpha * (y / length), reached
 
 
-def _negligible(y: Array, size: float, tolerance: float) -> bool:
+def _negligible(y: Array, size: float, tol: float) -> bool:
     """Remark 4.2. Near a smooth minimum f changes by the square of a step."""
-    return bool(np.linalg.norm(y) <= np.sqrt(tolerance) * size)
+    return bool(np.linalg.norm(y) <= np.sqrt(tol) * size)
 
 
 register_variant(

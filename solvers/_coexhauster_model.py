@@ -75,7 +75,14 @@ class Coexhauster:
         radius = max(radius, first_radius(origin, self.here, self.outer.groups.multipliers(self.a)))
         start = self.at(origin, ridge)
         state = TrustRegion(
-            self.outer, lambda y: self.at(y, ridge), origin, start, radius, Rules(growth=10), face
+            self.outer,
+            lambda y: self.at(y, ridge),
+            origin,
+            start,
+            radius,
+            Rules(growth=10),
+            face,
+            abs(self.here.f),
         )
         state.minimise(lambda value: accuracy + PRECISION * abs(value), 200, FAR * radius)
         unbounded = state.radius > FAR * radius and np.abs(state.x).max() > FAR * radius / 1e3

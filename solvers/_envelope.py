@@ -1,4 +1,4 @@
-"""The Moreau–Yosida envelope F(x) = min_y f(y) + ½‖y − x‖²_M, and how to compute it from structure."""
+"""The Moreau–Yosida envelope F(x) = min_y f(y) + ½‖y − x‖²_M, computed from the structure."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 from nsobench.problems._errors import InputError
 from nsobench.problems._types import Array, Matrix
 
+from ._memory import require_dense
 from ._oracle import Oracle
 from ._status import Status
 from ._structured import Pieces
@@ -87,6 +88,7 @@ class Envelope(ABC):
     """All evals go through the oracle. `metric.weight` may be changed between calls."""
 
     metric: Metric
+    sensitivity: Array  # for each variable, the largest derivative seen so far
 
     @abstractmethod
     def at(self, x: Array, near: Point | None = None, ceiling: float = math.inf) -> Point:
@@ -118,6 +120,9 @@ class StructuredEnvelope(Envelope):
     def __init__(self, oracle: Oracle, x0: Array, metric: ArrayLike) -> None:
         self._pieces, self._x0 = Pieces(oracle, x0), x0
         self.metric = Metric(metric, oracle.n)
+        self.sensitivity = self._pieces.start.sensitivity()
+        if not self.metric.is_scalar:
+            require_dense(self._pieces.outer.groups.m, oracle.n)
 
     def at(self, x: Array, near: Point | None = None, ceiling: float = math.inf) -> Point:
         def proximal(y: Array, plain: Local | None = None) -> _Proximal:
@@ -136,6 +141,8 @@ class StructuredEnvelope(Envelope):
         status = state.minimise(lambda F: max(1e-13 * (1 + abs(F)), (F - ceiling) / 2), steps=100)
         p, F = state.x + state.delta, state.here.f - state.remaining
         gradient = self.metric.times(x - p)
+        assert isinstance(state.here, _Proximal)
+        self.sensitivity = np.maximum(self.sensitivity, state.here.plain.sensitivity())
         noise = 4 * state.here.noise(p, state.lam)
         error = 0.0 if status is Status.CONVERGED else state.bound
         f = F - float(gradient @ (x - p)) / 2

@@ -4,6 +4,7 @@ optimization", YUJOR 23(1), 2013, Section 6."""
 import math
 from typing import Annotated, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from nsobench.problems._types import Array
@@ -11,11 +12,12 @@ from nsobench.problems._types import Array
 from ._bundle_envelope import BundleEnvelope
 from ._curve_search import Curve
 from ._envelope import Envelope, Point, StructuredEnvelope, check_metric
-from ._options import Fraction, NonNegative
+from ._options import Fraction
 from ._oracle import Oracle
 from ._registry import register, register_variant
 from ._status import Ending, Status
 from ._stopping import length
+from ._subproblems.model import reach
 
 PRINTED: dict[str, object] = {
     "normalise": True,
@@ -35,21 +37,21 @@ def moreau_curve(
     sigma: Fraction = 0.1,
     q: Fraction = 0.5,
     precision: Fraction = 0.1,
-    tolerance: NonNegative = 1e-12,
+    tol: Fraction = 1e-12,
     normalise: bool = False,
     regularise: bool = True,
     doubling: bool = True,
     adapt_metric: bool = True,
 ) -> Ending:
     """Curve search on the Moreau–Yosida envelope (Đuranović-Miličić, Gardašević-Filipović)."""
-    envelope, steepness = _envelope(oracle, x0, metric, precision, tolerance)
+    envelope, steepness = _envelope(oracle, x0, metric, precision, tol)
     point, mu, idle = envelope.at(x0), 1.0, 0
     # Steps that leave p where it is cost no eval, so the budget has to bound them as well.
     for _ in range(oracle.budget):
-        if _minimal(envelope, point, tolerance):
+        if _minimal(envelope, point, tol):
             return _finish(oracle, envelope, point, Status.CONVERGED)
         start, evals, found = point, oracle.evals, None
-        if not (adapt_metric and _settled(envelope, point, tolerance)):
+        if not (adapt_metric and _settled(envelope, point, tol)):
             ridge = mu if regularise else LEAST_RIDGE
             curve = _curve(envelope, point, ridge, steepness, normalise)
             found = curve.search(sigma, q, doubling)
@@ -67,12 +69,12 @@ def moreau_curve(
             envelope.metric.weight /= 4 if found else 10
             point = envelope.at(point.x, point)
 
-        negligible = 1e3 * tolerance * (1 + abs(point.F))
+        negligible = 1e3 * tol * (1 + abs(point.F))
         idle = idle + 1 if negligible >= start.F - point.F else 0
         stuck = point is start or idle > (30 if adapt_metric else 5)
         if stuck or (not adapt_metric and abs(start.f - point.f) <= negligible / 1e3):
             # The answer is p, which can be a minimiser long before x is (Lemma 6).
-            if _minimal(envelope, envelope.at(point.p, point), tolerance):
+            if _minimal(envelope, envelope.at(point.p, point), tol):
                 return _finish(oracle, envelope, point, Status.CONVERGED)
             if stuck:
                 reason = f"F no longer falls; its gradient has length {length(point.gradient):.1e}"
@@ -81,14 +83,14 @@ def moreau_curve(
 
 
 def _envelope(
-    oracle: Oracle, x0: Array, metric: ArrayLike | None, precision: float, tolerance: float
+    oracle: Oracle, x0: Array, metric: ArrayLike | None, precision: float, tol: float
 ) -> tuple[Envelope, float]:
     """The envelope that the problem allows, and the length of a subgradient at the start."""
     reach = max(1.0, length(x0))
     if oracle.groups is None:
         slope = length(oracle.value_and_subgradient(x0)[1]) or 1.0
         M = slope / reach if metric is None else metric
-        return BundleEnvelope(oracle, x0, M, precision, tolerance / 2), slope
+        return BundleEnvelope(oracle, x0, M, precision, tol / 2), slope
     slope = length(oracle.expand(x0, 2).g) or 1.0
     M = slope / (100 * reach) if metric is None else metric
     return StructuredEnvelope(oracle, x0, M), slope
@@ -108,17 +110,17 @@ def _curve(envelope: Envelope, point: Point, mu: float, steepness: float, unit: 
     return Curve(envelope, point, s / s_length, d / d_length, curvature / d_length**2)
 
 
-def _settled(envelope: Envelope, point: Point, tolerance: float) -> bool:
+def _settled(envelope: Envelope, point: Point, tol: float) -> bool:
     """Whether ½‖x − p‖²_M and the error in F are negligible."""
     gain = point.error + float(point.gradient @ envelope.metric.solve(point.gradient)) / 2
-    return gain <= max(tolerance * (1 + abs(point.f)), 2 * point.noise)
+    return gain <= max(tol * (1 + abs(point.f)), 2 * point.noise)
 
 
-def _minimal(envelope: Envelope, point: Point, tolerance: float) -> bool:
-    """A large M settles any x. So ∇F ∈ ∂f(p) must also rule out a gain as far away as p is large."""
-    gain = length(point.gradient) * (1 + length(point.p))
-    flat = gain <= math.sqrt(tolerance) / 10 * (1 + abs(point.f))
-    return flat and _settled(envelope, point, tolerance)
+def _minimal(envelope: Envelope, point: Point, tol: float) -> bool:
+    """A large M settles any x, so ∇F ∈ ∂f(p) must also rule out a gain far from p."""
+    gain = np.abs(point.gradient) @ reach(point.p, point.f, envelope.sensitivity)
+    flat = gain <= math.sqrt(tol) / 10 * (1 + abs(point.f))
+    return flat and _settled(envelope, point, tol)
 
 
 def _report(oracle: Oracle, envelope: Envelope, point: Point, **step: object) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from nsobench.problems._types import Array
 
-from ._options import Fraction, NonNegative, Positive, Range
+from ._options import Fraction, Positive, Range
 from ._oracle import Oracle
 from ._registry import register, register_variant
 from ._status import Ending, Status
@@ -27,8 +27,8 @@ def tr_composite(
     *,
     radius: Positive | None = None,
     gamma: Annotated[float, Range(above=0, below=0.5)] = 0.25,
-    beta: Fraction = 0.75,
-    tolerance: NonNegative = 1e-11,
+    beta: Annotated[float, Range(at_least=0.5, below=1)] = 0.75,
+    tol: Fraction = 1e-11,
     keep_kinks: bool = True,
     subproblem_multipliers: bool = True,
     correction: bool = True,
@@ -45,7 +45,7 @@ def tr_composite(
     radius = radius or first_radius(x0, here, outer.groups.multipliers(here.c))
     rules = Rules(gamma, beta, keep_kinks, subproblem_multipliers, correction, scaling)
     state = TrustRegion(outer, pieces.at, x0, here, radius, rules, report=report)
-    status = state.minimise(lambda f: tolerance * (1 + abs(f)))
+    status = state.minimise(lambda f: tol * (1 + abs(f)))
     report(state)
     if status is Status.STALLED:
         return status, f"the model's gain is lost in rounding, at the radius {state.radius:.1e}"

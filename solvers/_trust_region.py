@@ -15,12 +15,11 @@ from nsobench.problems._types import Array
 from ._memory import require_dense
 from ._status import Status
 from ._subproblems.ball import minimise_on_ball
-from ._subproblems.box import follow_curvature, minimise_on_box
+from ._subproblems.box import follow_curvature, minimise_on_box, shortest_subgradient
 from ._subproblems.convexify import convex_matrix
-from ._subproblems.linear import EPS, dense, largest, plus, scaled
-from ._subproblems.model import Local, Model, Outer, Solution
+from ._subproblems.linear import EPS, dense, plus, scaled
+from ._subproblems.model import Local, Model, Outer, Solution, reach
 
-PW = 0.5
 RIDGE = 1e-4  # what a step to the edge of the region is charged, as a share of the last decrease
 
 
@@ -63,6 +62,7 @@ class TrustRegion:
     radius: float
     rules: Rules = field(default_factory=Rules)
     face: Solution | None = None  # the last subproblem's solution: multipliers and a warm start
+    level: float = 0.0  # the size of a constant that has been left out of f
     report: Callable[..., None] = lambda *_, **__: None
 
     def __post_init__(self) -> None:
@@ -70,7 +70,7 @@ class TrustRegion:
         self.delta = np.zeros_like(self.x)  # a last step, too small to be worth an eval
         self.remaining = 0.0  # and its predicted decrease
         self.bound = math.inf
-        self._columns = np.zeros_like(self.x)
+        self._sensitivity = np.zeros_like(self.x)
         self._widths = np.ones_like(self.x)
         self._expected = math.inf
 
@@ -127,7 +127,12 @@ class TrustRegion:
         return (self.here.f - there.f) / step.predicted if math.isfinite(there.f) else -math.inf
 
     def _subgradient_multipliers(self) -> Array:
-        return self.outer.groups.multipliers(self.here.c)
+        """λ ∈ ∂h(c). Where pieces tie, the choice that gives the shortest subgradient of f."""
+        outer, here = self.outer, self.here
+        below = outer.centred(here.c)[: outer.p] < 0
+        if self.rules.subproblem_multipliers or (~below).sum() == outer.k:
+            return outer.groups.multipliers(here.c)
+        return shortest_subgradient(outer, here)
 
     def _smooth_step(self, accuracy: float) -> Step:
         """Model (18) on a Euclidean ball."""
@@ -141,8 +146,11 @@ class TrustRegion:
     def _step_with_kinks(self, accuracy: float) -> Step:
         """Model (29) on a box."""
         here = self.here
-        if self.rules.scaling:
-            self._rescale()
+        self._sensitivity = np.maximum(self._sensitivity, here.sensitivity())
+        if self.rules.scaling and (known := self._sensitivity > 0).any():
+            # The box is narrower in the variables to which the pieces are more sensitive.
+            relative = self._sensitivity[known] / np.median(self._sensitivity[known])
+            self._widths[known] = np.clip(relative, 1e-12, 1e12) ** -0.5
         sides = self.radius * self._widths
         W = scaled(here.hessian(self.lam), sides, sides)
         c, J = self.outer.centred(here.c), scaled(here.J, columns=sides)
@@ -154,8 +162,8 @@ class TrustRegion:
         model = replace(convex, W=plus(convex.W, ridge))
         solution = minimise_on_box(model, accuracy, self.face)
 
-        reach = np.maximum((1 + np.abs(self.x)) / sides, 1)
-        bound = convex.decrease(solution.d) + convex.gap(solution.d, solution.lam, reach)
+        far = np.maximum(reach(self.x, self.level + abs(here.f), self._sensitivity) / sides, 1)
+        bound = convex.decrease(solution.d) + convex.gap(solution.d, solution.lam, far)
         doubtful = model.decrease(solution.d) < min(
             1e5 * accuracy, model.gap(solution.d, solution.lam) / 100
         )
@@ -175,14 +183,6 @@ class TrustRegion:
             solution,
             doubtful,
         )
-
-    def _rescale(self) -> None:
-        """Narrow the box for the variables to which the pieces are the most sensitive."""
-        columns = np.maximum(largest(self.here.J, axis=0), np.abs(self.here.g))
-        self._columns = np.maximum(self._columns, columns)
-        if (known := self._columns > 0).any():
-            typical = np.median(self._columns[known])
-            self._widths[known] = np.clip(typical / self._columns[known], 1e-12, 1e12) ** PW
 
     def _corrected(self, step: Step, there: Local, accuracy: float) -> tuple[Step, Local]:
         """Fletcher's second-order correction: solve again with the pieces' values at x + δ."""

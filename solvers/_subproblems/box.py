@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import null_space
+
+from nsobench.problems._types import Array
 
 from .ball import minimise_on_ball
 from .cone import solve_cone
 from .face import face_of, polish
-from .linear import is_dense
-from .model import Model, Solution
+from .linear import is_dense, plus, scaled
+from .model import Local, Model, Outer, Solution
 
 
 def minimise_on_box(model: Model, accuracy: float = 0.0, guess: Solution | None = None) -> Solution:
@@ -27,6 +30,22 @@ def minimise_on_box(model: Model, accuracy: float = 0.0, guess: Solution | None 
     if rough is None:
         return origin
     return polish(model, rough, accuracy, rounds=3) or rough
+
+
+def shortest_subgradient(outer: Outer, here: Local) -> Array:
+    """The λ ∈ ∂h(c) that minimises ‖∇s + Jᵀλ‖ over the ties of the maxima.
+
+    These are the multipliers of min f′(x; d) + ½w‖d‖², for any w that keeps d inside the box.
+    """
+    lam, n = outer.groups.multipliers(here.c), here.g.size
+    # A norm enters by its gradient alone, and a piece below its maximum stays out of reach.
+    smooth = outer.owner >= outer.k
+    g, J = here.g + (lam * smooth) @ here.J, scaled(here.J, 1.0 * ~smooth)
+    w = 2 * float(np.linalg.norm(here.slopes(np.ones_like(lam)))) or 1.0
+    c = np.where(smooth | (outer.centred(here.c) == 0), 0, -4 * w * np.sqrt(n))
+    W = plus(np.zeros((n, n)) if is_dense(J) else sparse.csr_array((n, n)), w)
+    found = minimise_on_box(Model(outer, g, W, c, J), 1e-14 * w).lam
+    return np.where(smooth, lam, found)
 
 
 def follow_curvature(model: Model, start: Solution, accuracy: float) -> Solution:

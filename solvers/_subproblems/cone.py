@@ -118,7 +118,7 @@ class _Program:
         H = plus(self.W, inverse[:n] ** 2 + inverse[n : 2 * n] ** 2)
         D, a, b = inverse[2 * n :] ** 2, np.ones(outer.groups.m), np.zeros(len(outer.groups))
         if outer.has_norms:
-            # Without its t_j, a cone's block of S⁻² is D less a matrix of rank one, like a maximum's.
+            # Without its t_j, a cone's block of S⁻² is D less rank one, like a maximum's.
             v, weights = [_view(v) for v in scaling["v"]], np.array(scaling["beta"]) ** -2.0
             D = np.concatenate([D, np.repeat(weights, outer.groups.sizes[k:])])
             a[p:], b[k:] = np.concatenate([2 * u[0] * u[1:] for u in v]), weights / 2

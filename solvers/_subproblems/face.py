@@ -7,6 +7,7 @@ from scipy import sparse
 
 from nsobench.problems._types import Array, Indices, Matrix
 
+from .._memory import require_dense
 from .linear import equality_qp, is_dense, scaled
 from .model import Model, Solution
 
@@ -45,6 +46,8 @@ def face_of(model: Model, at: Solution) -> Face:
         inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=smooth)
         lam = np.where(smooth, values * inverse, lam)
         along = outer.sums(scaled(J, lam * np.sqrt(inverse)))
+        if not is_dense(J):  # a norm couples all its variables
+            require_dense(*[int(np.diff(along.indptr).max())] * 2)
         H = H + J.T @ scaled(J, inverse) - along.T @ along
     return Face(model.g + model.W @ at.d + lam @ J, H, C, r, lam, tied, their_leaders)
 

@@ -94,7 +94,7 @@ def equality_qp(H: Matrix, C: Matrix, g: Array, r: Array) -> tuple[Array, Array]
         Q, R = np.linalg.qr(C)
         d, y = equality_qp(H, R, g, r @ Q)
         return d, Q @ y
-    size = float(np.abs(H.diagonal()).max()) or float(np.abs(g).max()) or 1.0
+    size = float(max(np.abs(H.diagonal()).max(), np.abs(g).max())) or 1.0
     lengths = largest(C, axis=1)
     rows = 1 / np.where(lengths > 0, lengths, 1)
     H, C, g, r = H / size, scaled(C, rows), g / size, r * rows

@@ -13,7 +13,7 @@ from nsobench.problems._structure import Expansion
 from nsobench.problems._types import Array, Indices, Matrix
 
 from .._memory import require_dense
-from .linear import EPS, dense, is_dense, scaled
+from .linear import EPS, dense, is_dense, largest, scaled
 
 SMALL = 100  # up to this many variables, dense algebra beats sparse
 
@@ -31,6 +31,10 @@ class Local:
     def slopes(self, lam: Array) -> Array:
         """For each variable, the size of the terms that add up to ∇s + Jᵀλ."""
         return np.asarray(np.abs(self.g) + np.abs(lam) @ abs(self.J))
+
+    def sensitivity(self) -> Array:
+        """For each variable, the largest derivative of s or of any piece."""
+        return np.maximum(largest(self.J, axis=0), np.abs(self.g))
 
     def noise(self, x: Array, lam: Array) -> float:
         """An estimate of the rounding error in f."""
@@ -133,6 +137,13 @@ class Outer:
         return np.asarray(lam / sizes[self.owner])
 
 
+def reach(x: Array, f: float, sensitivity: Array) -> Array:
+    """How far away in each variable a better point might lie: as far as x is large, or as far as
+    that variable needs to change f by its own size."""
+    needed = np.divide(abs(f), sensitivity, out=np.zeros_like(x), where=sensitivity > 0)
+    return np.asarray(np.maximum(1 + np.abs(x), np.minimum(needed, 1e100)))
+
+
 def lagrangian(H: Hessians, lam: Array, *, full: bool) -> Matrix:
     """∇²s + Σ_i λ_i ∇²c_i, as a dense matrix if `full`."""
     if not full:
@@ -158,12 +169,12 @@ class Model:
         total = self.outer.groups.total
         return total(self.c) - total(self.c + self.J @ d) - float((self.g + self.W @ d / 2) @ d)
 
-    def gap(self, d: Array, lam: Array, reach: Array | float = 1.0) -> float:
-        """For convex ψ, a bound on ψ(d) − min ψ over the box |d_i| ≤ reach_i, by weak duality."""
+    def gap(self, d: Array, lam: Array, sides: Array | float = 1.0) -> float:
+        """For convex ψ, a bound on ψ(d) − min ψ over the box |d_i| ≤ sides_i, by weak duality."""
         r = self.outer.centred(self.c + self.J @ d)
         residual = self.residual(d, lam)
         slack = self.outer.groups.total(r) - lam @ r
-        return float(slack + residual @ d + (np.abs(residual) * reach).sum())
+        return float(slack + residual @ d + (np.abs(residual) * sides).sum())
 
     def residual(self, d: Array, lam: Array) -> Array:
         """The gradient of the Lagrangian, with 0 for what is only rounding error."""
