@@ -95,11 +95,14 @@ class Fingerprint:
         if isinstance(item, ModuleType):
             return [item.__name__, *(_members(item) if self._reach(item.__name__) else ())]
         if isinstance(item, type):
-            own = self._reach(str(item.__module__))
+            own = self._reach(item.__module__)
             return [item.__qualname__, *([item.__bases__, *_members(item)] if own else ())]
         return self._state(item)
 
-    def _reach(self, module: str) -> bool:
+    def _reach(self, module: object) -> bool:
+        """Note a module that the subject needs, and say whether it is the user's."""
+        if not isinstance(module, str) or module.startswith("_cython"):  # Cython's own types
+            return False
         self._modules.add(module)
         if own := is_users(module):
             self.homes.add(module)
@@ -136,6 +139,7 @@ class Fingerprint:
         except Exception:
             return [_unknown()]  # such as a handle to compiled code
         if isinstance(reduced, str):  # a global, such as a ufunc or a cached function
+            self._reach(getattr(item, "__module__", None))
             return [reduced, type(item), getattr(item, "__wrapped__", None)]
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
 

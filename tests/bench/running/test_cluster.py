@@ -65,7 +65,7 @@ def client(launch, tmp_path):
         yield client
 
 
-def test_a_cluster_gives_the_local_results_though_a_worker_is_lost(
+def test_a_cluster_through_a_lost_worker_faulty_solvers_and_a_lost_scheduler(
     client, tmp_path, wait_until, gone, assert_same, cli
 ):
     Path("plugin.py").write_text(PLUGIN.format(here=str(tmp_path)))
@@ -96,6 +96,16 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_lost(
     assert result.exit_code == 0
     (node,) = client.run(os.getpid).values()
     wait_until(lambda: not psutil.Process(node).children())
+
+    with ThreadPoolExecutor() as background:
+        running = background.submit(nsobench.run, "dem", hangs, "out", scheduler=address)
+        wait_until(psutil.Process(node).children)
+        children = psutil.Process(node).children()
+        client.cluster.close()
+        with pytest.raises(nsobench.NsobenchError, match="the cluster failed"):
+            running.result()
+    wait_until(lambda: all(gone(child.pid) for child in children))
+    assert len(nsobench.load("out").runs) == 10
 
 
 def test_an_unreachable_scheduler_is_named(cli, monkeypatch):

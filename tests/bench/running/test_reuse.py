@@ -21,7 +21,7 @@ PLUGIN = """
 import functools, threading
 from dataclasses import dataclass
 from random import random
-import numpy as np
+import numpy as np, pandas as pd
 from scipy.optimize import minimize
 from nsobench import problems, solvers
 import eager
@@ -29,6 +29,7 @@ from package.inner import inner
 
 TABLE = np.loadtxt("table.txt")
 WORDS, LOCK = {"a", "b", "c", "d"}, threading.Lock()
+RNG, FRAME = np.random.default_rng(0), pd.DataFrame({"a": [0.5], "b": ["text"]})
 
 @dataclass
 class State:
@@ -41,7 +42,7 @@ def cached():
 @solvers.register("mine")
 def mine(oracle, x0, *, step=1.0):
     import lazy
-    assert "a" in WORDS and LOCK and minimize and random
+    assert "a" in WORDS and LOCK and minimize and random and RNG and len(FRAME)
     oracle.value(x0 * eager.A * lazy.value() * inner() * TABLE * State().step * cached())
 
 problems.register(problems.Problem.from_formula("v", lambda x: problems.sum_abs(x - 1), [3, 4]))
