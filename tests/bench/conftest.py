@@ -43,7 +43,8 @@ def made_up():
 
     def make(rows, folder=None, created="2025-01-01T00:00:00Z"):
         runs = [made_up_run(*row[:3], **(row[3] if row[3:] else {})) for row in rows]
-        results = overlay(None, Results(*frames(runs), {"format_version": 1, "created": created}))
+        tables = frames(runs) if runs else [t[:0] for t in frames([made_up_run("p", "s", 2)])]
+        results = overlay(None, Results(*tables, {"format_version": 1, "created": created}))
         if folder:
             folder.mkdir(parents=True)
             save(results, folder)
