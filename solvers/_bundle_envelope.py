@@ -59,7 +59,7 @@ class BundleEnvelope(Envelope):
             slope = step.lam @ cuts.G
             gradient = metric.times(metric.unwhiten(slope)) / u
             noise = 4 * EPS * (abs(F) + float(np.abs(gradient) @ np.abs(y)))
-            allowed = max(self._precision * (slope @ slope) / (2 * u), noise)
+            allowed = max(self._precision * float(slope @ slope) / (2 * u), noise)
             accurate = error <= max(allowed, self._tolerance * (1 + abs(F)))
             if accurate or F - error > ceiling or not remaining:
                 break
@@ -115,7 +115,7 @@ class BundleEnvelope(Envelope):
     def newton(self, point: Point, mu: float) -> tuple[Array, float]:
         V = self.hessian(point)
         d = -np.linalg.solve(plus(V, max(mu, 1e-10) * self.metric.M), point.gradient)
-        return d, float(d @ V @ d)
+        return np.asarray(d, dtype=float), float(d @ V @ d)
 
     def moved(self, old: Point, new: Point) -> None:
         """The BFGS update, from the difference of two gradients."""

@@ -50,7 +50,8 @@ class Curve:
         Where (6.3) fails the step is too short. With `doubling` it is doubled until (6.3) holds, as
         in the paper's argument that a step exists. Without, (6.2) alone has to do.
         """
-        alpha, too_short = 1.0, []
+        alpha = 1.0
+        too_short: list[Found] = []
         while len(too_short) < MAX_MISSES and self._visible(alpha):
             if self.low_enough(alpha, sigma):
                 for _ in range(MAX_DOUBLINGS * doubling):

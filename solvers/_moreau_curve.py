@@ -63,16 +63,17 @@ def moreau_curve(
             rate = length(point.gradient) / length(start.gradient)
             mu = min(max(mu * min(rate, 1) / (2 * found.alpha**2), LEAST_RIDGE), 1)
 
-        # Where the search lingers, a smaller M gives a smoother F with the same minimisers.
+        # Where the search lingers, a smaller M gives a smoother F with the same minimisers. It
+        # also makes more work for an inner bundle method.
         cheap = oracle.groups is not None or oracle.evals - evals <= 4
         if adapt_metric and (not found or (rate > 0.5 and cheap)):
             envelope.metric.weight /= 4 if found else 10
             point = envelope.at(point.x, point)
 
-        negligible = 1e3 * tol * (1 + abs(point.F))
-        idle = idle + 1 if negligible >= start.F - point.F else 0
+        fall, negligible = start.F - point.F, tol * (1 + abs(point.F))
+        idle = 0 if fall > 1e3 * negligible else idle + 1
         stuck = point is start or idle > (30 if adapt_metric else 5)
-        if stuck or (not adapt_metric and abs(start.f - point.f) <= negligible / 1e3):
+        if stuck or (not adapt_metric and abs(start.f - point.f) <= negligible):
             # The answer is p, which can be a minimiser long before x is (Lemma 6).
             if _minimal(envelope, envelope.at(point.p, point), tol):
                 return _finish(oracle, envelope, point, Status.CONVERGED)
@@ -86,13 +87,13 @@ def _envelope(
     oracle: Oracle, x0: Array, metric: ArrayLike | None, precision: float, tol: float
 ) -> tuple[Envelope, float]:
     """The envelope that the problem allows, and the length of a subgradient at the start."""
-    reach = max(1.0, length(x0))
+    size = max(1.0, length(x0))
     if oracle.groups is None:
         slope = length(oracle.value_and_subgradient(x0)[1]) or 1.0
-        M = slope / reach if metric is None else metric
+        M = slope / size if metric is None else metric
         return BundleEnvelope(oracle, x0, M, precision, tol / 2), slope
     slope = length(oracle.expand(x0, 2).g) or 1.0
-    M = slope / (100 * reach) if metric is None else metric
+    M = slope / (100 * size) if metric is None else metric
     return StructuredEnvelope(oracle, x0, M), slope
 
 
@@ -118,7 +119,7 @@ def _settled(envelope: Envelope, point: Point, tol: float) -> bool:
 
 def _minimal(envelope: Envelope, point: Point, tol: float) -> bool:
     """A large M settles any x, so ∇F ∈ ∂f(p) must also rule out a gain far from p."""
-    gain = np.abs(point.gradient) @ reach(point.p, point.f, envelope.sensitivity)
+    gain = float(np.abs(point.gradient) @ reach(point.p, point.f, envelope.sensitivity))
     flat = gain <= math.sqrt(tol) / 10 * (1 + abs(point.f))
     return flat and _settled(envelope, point, tol)
 

@@ -20,8 +20,6 @@ from ._subproblems.convexify import convex_matrix
 from ._subproblems.linear import EPS, dense, plus, scaled
 from ._subproblems.model import Local, Model, Outer, Solution, reach
 
-RIDGE = 1e-4  # what a step to the edge of the region is charged, as a share of the last decrease
-
 
 @dataclass(frozen=True)
 class Rules:
@@ -33,8 +31,8 @@ class Rules:
     subproblem_multipliers: bool = True
     correction: bool = True
     scaling: bool = True
-    ridge: float = RIDGE
-    growth: float = 2.0
+    ridge: float = 1e-4  # the charge for a step to the edge, as a share of the last decrease
+    growth: float = 2.0  # of the radius, after a step that the model foretold to within 1%
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Step:
     delta: Array
     length: float  # ‖δ‖ in the region's norm
     predicted: float  # (22)
-    bound: float  # on what the model could gain in a region as large as x itself
+    bound: float  # on what the model could gain anywhere within `reach`
     lam: Array
     model: Model | None = None  # model (29), convexified, with the region as the unit box
     solution: Solution | None = None
@@ -69,7 +67,7 @@ class TrustRegion:
         self.lam = self.face.lam if self.face else self._subgradient_multipliers()
         self.delta = np.zeros_like(self.x)  # a last step, too small to be worth an eval
         self.remaining = 0.0  # and its predicted decrease
-        self.bound = math.inf
+        self.bound = math.inf  # the last step's
         self._sensitivity = np.zeros_like(self.x)
         self._widths = np.ones_like(self.x)
         self._expected = math.inf
@@ -77,8 +75,10 @@ class TrustRegion:
     def minimise(
         self, tolerance: Callable[[float], float], steps: float = math.inf, widest: float = math.inf
     ) -> Status:
-        """Iterate until the model promises less than `tolerance(f)`."""
-        gamma, beta = self.rules.gamma, self.rules.beta
+        """Iterate until the model promises less than `tolerance(f)`.
+
+        The status is `budget` after `steps` steps, or once the radius exceeds `widest`.
+        """
         solve = self._step_with_kinks if self.rules.keep_kinks else self._smooth_step
         retries = 0
         while steps > 0 and self.radius <= widest:
@@ -101,26 +101,29 @@ class TrustRegion:
             if lost:
                 self.radius *= 100 if on_edge else 1
                 self._expected = 0.0
-                continue
-
-            there = self.evaluate(self.x + step.delta)  # Step 3
-            if self.rules.correction and self._ratio(step, there) < beta:
-                step, there = self._corrected(step, there, enough / 100)
-            ratio = self._ratio(step, there)
-            self.report(self, ratio=ratio, predicted=step.predicted, step=step.length)
-            if ratio < gamma:
-                self.radius = gamma * step.length  # (24)
-            elif ratio > beta and step.length >= 0.99 * self.radius:
-                self.radius *= self.rules.growth if abs(ratio - 1) < 0.01 else 2
-
-            self.face = step.solution
-            if ratio > 0:  # Step 4
-                self.x, self.here = self.x + step.delta, there
-            if self.rules.subproblem_multipliers and self.face:
-                self.lam = step.lam if ratio > 0 else (self.lam + step.lam) / 2
-            elif ratio > 0:
-                self.lam = self._subgradient_multipliers()
+            else:
+                self._try(step, enough / 100)
         return Status.BUDGET
+
+    def _try(self, step: Step, accuracy: float) -> None:
+        gamma, beta = self.rules.gamma, self.rules.beta
+        there = self.evaluate(self.x + step.delta)  # Step 3
+        if self.rules.correction and self._ratio(step, there) < beta:
+            step, there = self._corrected(step, there, accuracy)
+        ratio = self._ratio(step, there)
+        self.report(self, ratio=ratio, predicted=step.predicted, step=step.length)
+        if ratio < gamma:
+            self.radius = gamma * step.length  # (24)
+        elif ratio > beta and step.length >= 0.99 * self.radius:
+            self.radius *= self.rules.growth if abs(ratio - 1) < 0.01 else 2
+
+        self.face = step.solution
+        if ratio > 0:  # Step 4
+            self.x, self.here = self.x + step.delta, there
+        if self.rules.subproblem_multipliers and self.face:
+            self.lam = step.lam if ratio > 0 else (self.lam + step.lam) / 2
+        elif ratio > 0:
+            self.lam = self._subgradient_multipliers()
 
     def _ratio(self, step: Step, there: Local) -> float:
         """(23), and −∞ where f is not finite."""
@@ -164,25 +167,14 @@ class TrustRegion:
 
         far = np.maximum(reach(self.x, self.level + abs(here.f), self._sensitivity) / sides, 1)
         bound = convex.decrease(solution.d) + convex.gap(solution.d, solution.lam, far)
-        doubtful = model.decrease(solution.d) < min(
-            1e5 * accuracy, model.gap(solution.d, solution.lam) / 100
-        )
+        error = model.gap(solution.d, solution.lam)
+        doubtful = model.decrease(solution.d) < min(1e5 * accuracy, error / 100)
         if convex.W is not W:
             solution = follow_curvature(exact, solution, accuracy)
-        d = solution.d
-        predicted = exact.decrease(d)
-        self._expected = max(predicted, 0)
-        length = self.radius * float(np.abs(d).max())
-        return Step(
-            sides * d,
-            length,
-            predicted,
-            max(bound, predicted),
-            solution.lam,
-            model,
-            solution,
-            doubtful,
-        )
+        d, lam = solution.d, solution.lam
+        predicted, length = exact.decrease(d), self.radius * float(np.abs(d).max())
+        self._expected, bound = max(predicted, 0), max(bound, predicted)
+        return Step(sides * d, length, predicted, bound, lam, model, solution, doubtful)
 
     def _corrected(self, step: Step, there: Local, accuracy: float) -> tuple[Step, Local]:
         """Fletcher's second-order correction: solve again with the pieces' values at x + δ."""
@@ -205,7 +197,5 @@ class TrustRegion:
 
 def first_radius(x: Array, here: Local, lam: Array) -> float:
     """The size of x, or more if that is too little to change f."""
-    steepest = float(here.slopes(lam).max())
-    return max(
-        1.0, float(np.abs(x).max()), min(1e-6 * abs(here.f) / (steepest or math.inf), 1 / EPS)
-    )
+    steepest = float(here.slopes(lam).max()) or math.inf
+    return max(1.0, float(np.abs(x).max()), min(1e-6 * abs(here.f) / steepest, 1 / EPS))

@@ -40,7 +40,7 @@ def shortest_subgradient(outer: Outer, here: Local) -> Array:
     lam, n = outer.groups.multipliers(here.c), here.g.size
     # A norm enters by its gradient alone, and a piece below its maximum stays out of reach.
     smooth = outer.owner >= outer.k
-    g, J = here.g + (lam * smooth) @ here.J, scaled(here.J, 1.0 * ~smooth)
+    g, J = here.g + (lam * smooth) @ here.J, scaled(here.J, np.where(smooth, 0.0, 1.0))
     w = 2 * float(np.linalg.norm(here.slopes(np.ones_like(lam)))) or 1.0
     c = np.where(smooth | (outer.centred(here.c) == 0), 0, -4 * w * np.sqrt(n))
     W = plus(np.zeros((n, n)) if is_dense(J) else sparse.csr_array((n, n)), w)

@@ -1,5 +1,6 @@
 """Linear algebra that treats dense and sparse matrices alike."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -90,10 +91,13 @@ def equality_qp(H: Matrix, C: Matrix, g: Array, r: Array) -> tuple[Array, Array]
     k, n = C.shape
     if n == 0:
         return np.zeros(0), np.zeros(k)
+    if not math.isfinite(g.sum() + r.sum() + C.sum()):
+        raise ArithmeticError("overflow")
     if is_dense(C) and k > 2 * n:
-        Q, R = np.linalg.qr(C)
-        d, y = equality_qp(H, R, g, r @ Q)
-        return d, Q @ y
+        U, values, _ = np.linalg.svd(C, full_matrices=False)
+        U = U[:, values > 100 * EPS * values[0]]  # independent combinations of the many rows
+        d, y = equality_qp(H, U.T @ C, g, r @ U)
+        return d, U @ y
     size = float(max(np.abs(H.diagonal()).max(), np.abs(g).max())) or 1.0
     lengths = largest(C, axis=1)
     rows = 1 / np.where(lengths > 0, lengths, 1)

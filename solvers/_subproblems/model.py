@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from nsobench.problems._groups import Groups, Kind
@@ -85,15 +86,8 @@ class Outer:
         """The Hessians of these pieces."""
         piece = np.append(self._first, self.groups.m)[H.piece]
         twice = np.append(self._doubled, False)[H.piece]
-        piece, row, col, value = (
-            np.concatenate([first, second[twice]])
-            for first, second in (
-                (piece, piece + 1),
-                (H.row,) * 2,
-                (H.col,) * 2,
-                (H.value, -H.value),
-            )
-        )
+        piece, value = np.append(piece, piece[twice] + 1), np.append(H.value, -H.value[twice])
+        row, col = np.append(H.row, H.row[twice]), np.append(H.col, H.col[twice])
         return Hessians(self.groups.m, H.n, piece, row, col, value, H.basis)
 
     def fold(self, lam: Array) -> Array:
@@ -116,7 +110,7 @@ class Outer:
     def leaders(self, v: Array) -> Indices:
         """The position of the first largest entry in each maximum."""
         if self.k <= 1:
-            return v[: self.p].argmax(keepdims=True) if self.k else np.zeros(0, np.intp)
+            return np.array([v[: self.p].argmax()] if self.k else [], np.intp)
         places = np.where(self.centred(v)[: self.p] < 0, self.p - 1, np.arange(self.p))
         return np.asarray(np.minimum.reduceat(places, self.starts[: self.k]))
 
@@ -189,5 +183,5 @@ class Solution:
 
     d: Array
     lam: Array
-    active: Array  # of bool: the pieces that attain their maximum, and those of vanishing norms
+    active: NDArray[np.bool_]  # the pieces that attain their maximum, and those of vanishing norms
     side: Array  # ±1 for a variable at a bound, otherwise 0
