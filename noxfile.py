@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nox
 
-nox.needs_version = ">=2024.4"
+nox.needs_version = ">=2025.5"
 nox.options.default_venv_backend = "uv|venv"
 nox.options.reuse_venv = "yes"
 nox.options.sessions = ["lint", "tests", "regression"]
@@ -36,14 +36,14 @@ def bench(session: nox.Session) -> None:
     """Run the benchmark and render its report. Arguments go to `nsobench run`."""
     install(session)
     results = given(session, "--out", "results/latest")
+    report = "nsobench", "report", results, "--out", f"reports/{Path(results).name}"
     try:
-        session.run("nsobench", "run", "--out", results, *session.posargs, success_codes=[0])
+        session.run("nsobench", "run", "--out", results, *session.posargs)
     except nox.command.CommandFailed as failure:
-        if getattr(failure, "return_code", None) != 1:  # 1: a run failed, but all are stored
-            raise
-        session.run("nsobench", "report", results, "--out", f"reports/{Path(results).name}")
+        if failure.return_code == 1:  # a run ended in an error, but all are stored
+            session.run(*report)
         raise
-    session.run("nsobench", "report", results, "--out", f"reports/{Path(results).name}")
+    session.run(*report)
 
 
 @nox.session

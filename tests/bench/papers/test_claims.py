@@ -48,8 +48,8 @@ def test_a_verdict_follows_from_the_cases(cases, expected):
 class WrongSubgradients(Lab):
     def problem(self, name):
         true = super().problem(name).value_and_subgradient
-        tripled = BlackBox(lambda x: (true(x)[0], 3 * true(x)[1]))
-        return replace(super().problem(name), _function=tripled)
+        shifted = BlackBox(lambda x: (true(x)[0], true(x)[1] + 5))
+        return replace(super().problem(name), _function=shifted)
 
 
 class LongSteps(Lab):
