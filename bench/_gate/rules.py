@@ -17,14 +17,15 @@ PAIR = ["solver", "problem"]
 EVERY_PROBLEM = "(all)"
 
 PAIR_EVALS = math.sqrt(3)  # midway between no change and three times the cost
-LONE_EVALS = 2.0  # for one run, which has no others to average with
-CALM = 1.1  # a run within this factor has not changed
+LONE_EVALS = 2.4  # for a pair with one start, whose chaos nothing averages out
+FEW_EVALS = 3.5
 PAIR_GAP = 100.0
 LEAST_GAP = 1e-9  # below this, a final gap is luck
 
 # A solver's limit is this many standard errors of its change, kept within the bounds below.
 ERRORS = 3
 SOLVER_EVALS = (1.05, 1.2)
+SOLVER_LONGER = (1.1, math.inf)
 SOLVER_GAP = (2.0, 10.0)
 SOLVER_STOP = (1.2, math.inf)
 
@@ -69,12 +70,13 @@ def _faults(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
 
 def _evals(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
     logs = log_costs(old, new, "evals_to_target")
-    pairs = logs.assign(moved=logs["rise"].abs() > math.log(CALM)).groupby(PAIR)
-    means = pairs[["before", "after", "rise"]].mean()
-    together = (pairs.size() > 1) & (means["rise"] > math.log(PAIR_EVALS))
-    alone = (pairs["moved"].sum() == 1) & (pairs["rise"].max() > math.log(LONE_EVALS))
-    yield from _changes(_plain(means[together | alone]), "evals to target")
-    yield from _changes(_solvers(logs, SOLVER_EVALS), "evals to target")
+    means = logs.groupby(PAIR).mean()
+    limit = np.where(logs.groupby(PAIR).size() > 1, PAIR_EVALS, LONE_EVALS)
+    yield from _changes(_plain(means[means["rise"] > np.log(limit)]), "evals to target")
+    # A solve in one step stays one, so where those are many they hide a rise in all the rest.
+    longer = logs[logs["before"] > math.log(FEW_EVALS)]
+    solvers = pd.concat([_solvers(logs, SOLVER_EVALS), _solvers(longer, SOLVER_LONGER)])
+    yield from _changes(solvers.drop_duplicates("solver"), "evals to target")
 
 
 def _accuracy(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:

@@ -50,7 +50,12 @@ def test_chaos_passes_and_hides_no_costlier_solver(suite, starts):
         assert ("s", "(all)", "evals to target") in found(costlier.worse)
 
 
-@pytest.mark.parametrize(("starts", "start"), [(1, None), (3, None), (3, 1)])
+@pytest.mark.parametrize(("starts", "factor"), [(1, 2.3), (3, 4)])
+def test_one_chaotic_run_passes(suite, starts, factor):
+    assert compare(suite(starts=starts), suite(on("e", factor, 0), starts)).passed
+
+
+@pytest.mark.parametrize("starts", [1, 3])
 @pytest.mark.parametrize(
     ("how", "measure"),
     [
@@ -60,12 +65,21 @@ def test_chaos_passes_and_hides_no_costlier_solver(suite, starts):
         ({"f_best": -1.0}, "below a proven f*"),
     ],
 )
-def test_a_fault_in_one_pair_is_worse_and_its_repair_better(suite, starts, start, how, measure):
+def test_a_fault_in_one_pair_is_worse_and_its_repair_better(suite, starts, how, measure):
+    start = None if measure == "evals to target" else 0  # any other fault shows in one run
     good, bad = suite(starts=starts), suite(on("e", how, start), starts)
     forwards, backwards = compare(good, bad), compare(bad, good)
     assert found(forwards.worse) == found(backwards.better) == [("s", "e", measure)]
     assert forwards.worse[0].after == backwards.better[0].before
     assert (forwards.passed, backwards.passed) == (False, True)
+
+
+def test_solves_in_one_step_hide_no_rise_in_the_rest(made_up):
+    def results(costs):
+        return made_up([(f"p{k}", "s", cost) for k, cost in enumerate([2] * 14 + costs)])
+
+    comparison = compare(results([4, 8, 12, 20]), results([5, 10, 15, 25]))
+    assert found(comparison.worse) == [("s", "(all)", "evals to target")]
 
 
 def test_accuracy_is_judged_down_to_1e_minus_9(suite):
