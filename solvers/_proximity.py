@@ -57,6 +57,7 @@ class Proximity:
     def update(self, trial: Trial, step: Step, accepted: bool) -> None:
         """Adapt u to a trial point whose cut is in the model, before the centre moves."""
         model, u = self._model, self.u
+        self._scales.see(trial.g)
         self._failures = 0 if accepted else self._failures + 1
         if self._failures > 6:
             self._caution = min(1.3 * self._caution, 8.0)

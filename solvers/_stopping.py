@@ -20,13 +20,22 @@ def length(vector: Array) -> float:
     return math.sqrt(vector.dot(vector))
 
 
+def first_step(x0: Array) -> float:
+    """The start's own size. One that is 0 but for rounding says nothing about the problem's."""
+    return length(x0) if length(x0) > 1e-9 else 1.0
+
+
 class Scales:
     """What counts as near and as small, in the problem's own units."""
 
     def __init__(self, x0: Array, f0: float, g0: Array, tol: float) -> None:
-        self.first_step = length(x0) or 1.0
+        self.first_step = first_step(x0)
         self._x0, self._tol = x0, tol
         self._unit = min(1.0, abs(f0) + length(g0) * self.first_step) or 1.0
+        self._steepest = length(g0)
+
+    def see(self, g: Array) -> None:
+        self._steepest = max(self._steepest, length(g))
 
     def negligible(self, f: float) -> float:
         """A decrease that is not worth an eval."""
@@ -43,7 +52,9 @@ class Scales:
         A small predicted decrease for a method's own weight may only mean that its steps are short.
         """
         epsilon = self._tol ** (2 / 3) * (self._unit + abs(f))
-        return epsilon / (self.radius(x) * (1 if convex else LOCAL)) ** 2, epsilon
+        # Even from a start near 0, look as far as the steepest slope needs to change f by its size.
+        radius = max(self.radius(x), min(abs(f) / (self._steepest or 1.0), 1e100))
+        return epsilon / (radius * (1 if convex else LOCAL)) ** 2, epsilon
 
 
 class Watched:
@@ -62,6 +73,7 @@ class Watched:
         f, g = self._oracle.value_and_subgradient(x)
         if f < math.inf:
             self._latest.append((x, f, g))
+            self.scales.see(g)
         if f < self._best[1]:
             self._best = x, f, g
             if self._f_marked - f > self.scales.negligible(f):

@@ -10,7 +10,7 @@ from ._options import Positive
 from ._oracle import Oracle
 from ._registry import register
 from ._status import Ending, Status
-from ._stopping import length
+from ._stopping import first_step, length
 
 
 class _TargetLevel:
@@ -45,7 +45,7 @@ def subgradient(
 ) -> Ending:
     """Subgradient descent with constant, diminishing or target-level steps."""
     x, (f, g) = x0, oracle.value_and_subgradient(x0)
-    step = step or (0.01 if rule == "constant" else 0.3) * (length(x0) or 1.0)
+    step = step or (0.01 if rule == "constant" else 0.3) * first_step(x0)
     level = _TargetLevel(f, step * length(g))
     oracle.report(x, f=f)
     for k in itertools.count(1):

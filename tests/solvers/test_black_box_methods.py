@@ -78,6 +78,18 @@ def test_no_claim_of_convergence_on_a_slope_without_end(solver):
     assert outcome.status != "converged"
 
 
+@pytest.mark.parametrize("solver", STRONG)
+@pytest.mark.parametrize("convex", [True, False])
+@pytest.mark.parametrize(("start", "minimiser"), [(1e-14, 5), (1e-8, 5e4), (1, 1e13), (1e8, 1e-3)])
+def test_a_start_of_the_wrong_size_gives_no_false_convergence(solver, convex, start, minimiser):
+    def fun(x):
+        return np.abs(x - minimiser).sum(), np.where(x < minimiser, -1.0, 1.0)
+
+    outcome, gap = run(Problem.from_oracle("f", fun, [start, start], 0, convex), solver)
+    solved = gap < 1e-6 + 1e-15 * minimiser
+    assert solved or (solver not in BUNDLES and outcome.status != "converged")
+
+
 @pytest.mark.parametrize("solver", BUNDLES)
 def test_rescaling_leaves_the_iterates_alone(solver):
     def first_values(name, factor):
