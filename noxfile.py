@@ -13,7 +13,8 @@ nox.options.reuse_venv = "yes"
 nox.options.sessions = ["lint", "tests", "regression"]
 
 # The runs that the gate judges; docs/regression-gate.md says why these.
-REGRESSION = ["--suite", "small"]
+GATED = "proximal-bundle,tr-conjugate,tr-composite,moreau-curve,coexhauster,bfgs,r-algorithm"
+REGRESSION = ["--suite", "small", "--solvers", GATED, "--starts", "2"]
 
 
 def install(session: nox.Session, extras: str = "") -> None:

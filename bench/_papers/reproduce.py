@@ -19,7 +19,7 @@ CLAIMS = [claim for paper in PAPERS for claim in paper.claims]
 
 def reproduce(out: Path, tell: Callable[[str], None]) -> pd.DataFrame:
     """Write the folder, and return the claims with their verdicts."""
-    with replacing(out) as draft:
+    with replacing(out, "README.md", "claims.parquet") as draft:
         measure(draft / "data", tell)
         tell("Drawing the figures")
         return render(draft)

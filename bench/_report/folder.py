@@ -11,15 +11,15 @@ from tempfile import TemporaryDirectory
 from nsobench.problems._errors import InputError
 
 MANIFEST = ".nsobench-report.json"  # the files of the report, with their digests
-_OURS = re.compile(r"index\.html|(figures|tables)/[\w@-]+\.\w+")
+_OURS = re.compile(r"index\.html|README\.md|claims\.parquet|(data|figures|tables)/[\w@-]+\.\w+")
 
 
 @contextmanager
-def replacing(out: Path) -> Iterator[Path]:
+def replacing(out: Path, *pages: str) -> Iterator[Path]:
     """An empty folder to write a report in. Once that succeeds, it replaces the one in `out`."""
     out.mkdir(parents=True, exist_ok=True)
     earlier = _read_manifest(out)
-    _refuse_to_overwrite(out, ["index.html"], earlier)
+    _refuse_to_overwrite(out, ["index.html", *pages], earlier)
     with TemporaryDirectory(prefix=".nsobench-", dir=out) as name:
         draft = Path(name)
         yield draft
@@ -27,9 +27,8 @@ def replacing(out: Path) -> Iterator[Path]:
         written = {path.relative_to(draft).as_posix(): _digest(path) for path in paths}
         _refuse_to_overwrite(out, list(written), earlier)
         _write_manifest(draft, out, earlier | written)  # an interruption now orphans no file
-        for folder in "figures", "tables":
-            (out / folder).mkdir(exist_ok=True)
         for file in written:
+            (out / file).parent.mkdir(exist_ok=True)
             (draft / file).replace(out / file)
         for file in earlier.keys() - written.keys():
             if (out / file).is_file() and _digest(out / file) == earlier[file]:
@@ -41,7 +40,7 @@ def _refuse_to_overwrite(out: Path, files: list[str], earlier: dict[str, str]) -
     for file in files:
         if file not in earlier and (out / file).exists():
             raise InputError(
-                f"{out / file} is not from an earlier benchmark report; "
+                f"{out / file} is not from an earlier report; "
                 "move it away, or choose another folder with --out"
             )
 

@@ -13,6 +13,7 @@ import pandas as pd
 from nsobench.problems import Problem
 from nsobench.solvers._execute import DEFAULT_BUDGET
 
+from .._analysis.merge import same_definition
 from .._analysis.success import KEY
 from .._storage.folder import Folder, open_folder
 from .._storage.privacy import anonymous
@@ -123,13 +124,7 @@ def _needed(plan: Plan, folder: Folder, force: bool, display: Progress) -> list[
 def _redefined(asked: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
     """The problems on which the folder's other runs disagree with the runs asked for."""
     place = ["problem", "start"]
-    current = asked[asked["evals"] > 0].drop_duplicates(place)[[*place, "definition"]]
-    others = stored[~among(stored, asked) & (stored["evals"] > 0)]
-    pairs = others[[*place, "definition"]].merge(current, on=place)
-    return sorted(
-        {
-            name
-            for name, _, old, new in pairs.itertuples(index=False)
-            if len(old) != len(new) or not np.allclose(old, new, 1e-9, 1e-9, equal_nan=True)
-        }
-    )
+    current = asked[asked["evals"] > 0].drop_duplicates(place)
+    others = stored[~among(stored, asked) & (stored["evals"] > 0)].merge(current[place])
+    same = same_definition(others, others[place].merge(current, how="left"))
+    return sorted(set(others["problem"][~same]))
