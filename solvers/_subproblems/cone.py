@@ -150,7 +150,7 @@ class _Program:
         """The answer, with a constraint taken as active if its multiplier outweighs its slack."""
         n, outer = self.n, self.outer
         d, lam = np.clip(x[:n], -1, 1), outer.feasible(z[self.rows])
-        unit = max(abs(float(self.q @ x)), float(s @ z) / 1e-6)
+        unit = max(abs(float(self.q @ x)), float(s @ z) / 1e-6) / max(len(outer.groups), 1)
         at_bound = z[: 2 * n] > unit * s[: 2 * n]
         active = unit * lam > s[self.rows]
         active[outer.leaders(lam)] = True

@@ -60,7 +60,9 @@ def _reduced(
     pivots = outer.sums(D * a * a) + b
     # Subtracting each group's mean before squaring avoids cancellation when D is extreme.
     means = outer.sums(scaled(J, D * a)) / pivots[:, None]
-    centred = J - scaled(means[outer.owner], a)
+    centred = np.repeat(means, outer.groups.sizes, axis=0)
+    centred[outer.p :] *= a[outer.p :, None]  # a is 1 in a maximum
+    np.subtract(J, centred, out=centred)
     B = scaled(centred, np.sqrt(D))
     if outer.has_norms:
         B = np.vstack([B, scaled(means, np.sqrt(b))])

@@ -96,8 +96,8 @@ class Outer:
 
     def sums(self, v: Matrix) -> Matrix:
         """The sum of each group's entries, or rows."""
-        if is_dense(v):
-            return np.add.reduceat(v, self.starts) if len(self.starts) else v
+        if is_dense(v) and 0 < len(self.starts) <= 100:  # reduceat is slow over many short groups
+            return np.add.reduceat(v, self.starts)
         return self._membership @ v
 
     @cached_property
