@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from nsobench.problems._types import Array, Indices
 
-from ._subproblems.bundle import Step, solve_bundle
+from ._subproblems.bundle import least_norm
 
 
 def default_size(n: int) -> int:
@@ -14,38 +14,28 @@ def default_size(n: int) -> int:
 
 
 class Bundle:
-    """Cut i is the affine function d ↦ f(centre) − errors[i] + G[i]ᵀd.
+    """Cut i is the affine function d ↦ f(centre) − errors[i] + G[i]ᵀd."""
 
-    distances[i] bounds how far from the centre the cut was made.
-    """
-
-    _COLUMNS: tuple[str, ...] = ("G", "errors", "distances", "lam", "births")  # a row for each cut
+    _COLUMNS: tuple[str, ...] = ("G", "errors", "lam", "births")  # a row for each cut
 
     def __init__(self, g: Array, size: int) -> None:
         self.size = max(size, 3)
         self.G = np.array(g, ndmin=2)
         self.errors = np.zeros(1)
-        self.distances = np.zeros(1)
         self.lam = np.ones(1)  # the last multipliers, which start the next solve
         self.births = np.zeros(1)  # the order in which the cuts came; the newest is also the last
 
     def __len__(self) -> int:
         return len(self.errors)
 
-    def add(self, g: Array, error: float, distance: float = 0.0) -> None:
-        self._store(G=g, errors=error, distances=distance)
+    def add(self, g: Array, error: float = 0.0) -> None:
+        self._store(G=g, errors=error)
 
-    def move(self, d: Array, change: float) -> None:
-        """Move the centre by d, where f is larger by `change`."""
-        self.errors = self.errors + change - self.G.dot(d)
-        self.distances = self.distances + np.sqrt(d.dot(d))
-
-    def solve(self, u: float, errors: Array | None = None) -> Step:
-        """The proximal step for the weight u, optionally with other errors than the cuts' own."""
-        e = np.maximum(self.errors, 0) if errors is None else errors
-        step = solve_bundle(self.G, e, u, self.lam)
+    def shortest(self) -> Array:
+        """The shortest convex combination of the subgradients."""
+        step = least_norm(self.G, self.lam)
         self.lam = step.lam
-        return step
+        return -step.d
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         """Drop all other cuts."""
@@ -78,6 +68,6 @@ class Bundle:
 
     def _merge(self, pair: Indices, shares: Array) -> None:
         """Put the aggregate of two cuts in the place of the second."""
-        for values in self.G, self.errors, self.distances:
+        for values in self.G, self.errors:
             values[pair[1]] = shares.dot(values[pair])
         self.lam[pair[1]] += self.lam[pair[0]]

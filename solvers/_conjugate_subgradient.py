@@ -1,7 +1,5 @@
 """Wolfe's method of conjugate subgradients (1975)."""
 
-import numpy as np
-
 from nsobench.problems._types import Array
 
 from ._bundle import Bundle, default_size
@@ -31,7 +29,7 @@ def conjugate_subgradient(
     epsilon, delta = 0.1 * length(g), 0.01 * stride
     bundle, path = Bundle(g, default_size(oracle.n)), 0.0
     while not evaluate.finished():
-        d = bundle.solve(1.0, np.zeros(len(bundle))).d  # minus the shortest combination
+        d = -bundle.shortest()
         if length(d) <= epsilon:
             if path <= delta:  # Wolfe's stopping test is met: go on with a tighter one
                 epsilon, delta = reduction * epsilon, reduction * delta
@@ -49,6 +47,6 @@ def conjugate_subgradient(
         else:  # no new subgradient, so treat d as too short
             epsilon = max(epsilon, length(d))
         if point.descends or point.levels:
-            bundle.add(point.g, 0.0)
+            bundle.add(point.g)
         oracle.report(x, f=f, step="serious" if point.descends else "null", epsilon=epsilon)
     return Status.CONVERGED

@@ -61,7 +61,6 @@ class CuttingPlanes(Bundle):
         self._store(
             G=g,
             errors=error,
-            distances=math.sqrt(length),
             offsets=d,
             curvatures=new[nearest],
             smooth=alike[nearest],
@@ -69,7 +68,7 @@ class CuttingPlanes(Bundle):
         )
 
     def recentre(self, trial: Trial) -> None:
-        self.move(trial.d, trial.f - self.f)
+        self.errors = self.errors + (trial.f - self.f) - self.G.dot(trial.d)
         self.offsets -= trial.d
         self.x, self.f, self.g = self.x + trial.d, trial.f, trial.g
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from nsobench.problems._types import Array
 
 from ._cutting_planes import CuttingPlanes, Trial
@@ -39,7 +37,7 @@ def gradient_sampling(
             offset = radius * oracle.rng.random() ** (1 / n) / length(u) * u
             if (sample := Trial(offset, *evaluate(ball.x + offset))).f < math.inf:
                 ball.observe(sample)
-        d = ball.solve(1.0, np.zeros(len(ball))).d
+        d = -ball.shortest()
         if length(d) <= nu or failures > 2 * n:
             radius, nu, failures = reduction * radius, math.sqrt(reduction) * nu, 0
             if radius < 1e-16 * evaluate.scales.radius(ball.x):

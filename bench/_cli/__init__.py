@@ -31,7 +31,4 @@ def main() -> None:
 
 
 for _name in "list", "solve", "run", "report", "reproduce", "compare", "check":
-    try:
-        main.add_command(import_module(f".{_name}", __name__).command)
-    except ModuleNotFoundError:  # scaffolding, while the commands are being written
-        pass
+    main.add_command(import_module(f".{_name}", __name__).command)

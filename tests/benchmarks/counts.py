@@ -44,6 +44,12 @@ def small_suite():
     show(
         "Evals on small", costs[[*BUNDLES, "MPBNGC", "PBUN, weight update 2", "PVAR, step cap 10"]]
     )
+    few = [f"proximal-bundle[max_cuts={problems.get(name).n + 3}]" for name in SMALL]
+    costs["proximal-bundle with n + 3 cuts"] = [
+        nsobench.solve(name, solver).evals_to_target
+        for name, solver in zip(SMALL, few, strict=True)
+    ]
+    costs["proximal-bundle[tilt=0]"] = [nsobench.solve(n, tilt=0).evals_to_target for n in SMALL]
     costs["the best peer on each problem"] = PEERS.loc[SMALL].min(axis=1)
     show("Geometric mean (solved)", costs.apply(summary).rename("evals").rename_axis("solver"))
 

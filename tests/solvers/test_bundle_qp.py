@@ -4,7 +4,7 @@ from cvxopt import matrix, solvers
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nsobench.solvers._bundle import Bundle
+from nsobench.solvers._cutting_planes import CuttingPlanes, Trial
 from nsobench.solvers._subproblems import bundle
 from nsobench.solvers._subproblems.bundle import least_norm, solve_bundle
 
@@ -73,13 +73,29 @@ def test_cvxopt_takes_over_when_the_active_set_fails(monkeypatch):
 @given(st.integers(0, 10**6))
 def test_a_full_bundle_stays_below_f_and_never_weakens(seed):
     rng = np.random.default_rng(seed)
-    A = rng.standard_normal((40, 8))  # f(d) = max(Ad), centred at 0
-    cuts, value = Bundle(A[0], 4), -np.inf
+    A, b = rng.standard_normal((40, 8)), np.append(0, -rng.random(39))
+
+    def f(x):
+        return np.max(A @ x + b), A[np.argmax(A @ x + b)]
+
+    cuts, value = CuttingPlanes(np.zeros(8), *f(np.zeros(8)), size=4, convex=True), np.inf
     for _ in range(15):
-        step = cuts.solve(1.0)
-        assert -0.5 * step.decrease >= value - 1e-6
-        value = -0.5 * step.decrease
-        cuts.add(A[np.argmax(A @ step.d)], 0.0)
+        step = cuts.step(1.0)
+        assert step.value <= value * (1 + 1e-5)
+        value = step.value
+        cuts.observe(Trial(step.d, *f(step.d)))
         d = rng.standard_normal(8)
         assert len(cuts) <= 4
-        assert np.max(cuts.G @ d - cuts.errors) <= np.max(A @ d) + 1e-12
+        assert np.max(cuts.G @ d - cuts.errors) <= f(d)[0] + 1e-12
+
+
+def test_a_cut_learns_the_curvature_of_its_own_piece():
+    def f(x):  # max(1.5‖x‖², 10 − x₁), whose pieces have the curvatures 3 and 0
+        return max((1.5 * x @ x, 3 * x), (10 - x[0], np.array([-1.0, 0])), key=lambda p: p[0])
+
+    x = np.array([4.0, 1])
+    cuts = CuttingPlanes(x, *f(x), size=9, convex=True)
+    for y in [0, 0], [1, 5], [0, 1]:
+        cuts.observe(Trial(y - x, *f(np.array(y, dtype=float))))
+    assert cuts.curvatures == pytest.approx([3, 0, 3, 0], abs=1e-12)
+    assert cuts.smooth[[0, 2]].all()
