@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.blas import ddot
 
 from nsobench.problems import Problem
 from nsobench.problems._groups import Groups
@@ -20,6 +21,7 @@ ORDERS = ("value", "subgradient", "jacobian", "hessian")
 VALUE, SUBGRADIENT, JACOBIAN, HESSIAN = range(4)
 
 UNBOUNDED = 1e14  # f below −UNBOUNDED · (1 + |f0|) ends the run
+HUGE = 1e100
 MAX_REPEATS = 1000  # repeats are free, so the budget alone would never end a stuck solver
 
 
@@ -79,7 +81,7 @@ class Oracle:
         self._order = VALUE
         self._repeats = 0
         self._f = math.inf
-        self._g = np.zeros(self.n)
+        self._g = b""
         self._expansion: Expansion | None = None
 
     @property
@@ -102,8 +104,8 @@ class Oracle:
         return self._f
 
     def value_and_subgradient(self, x: ArrayLike) -> tuple[float, Array]:
-        self._query(x, SUBGRADIENT)
-        return self._f, self._g.copy()
+        g = self._query(x, SUBGRADIENT)
+        return self._f, np.frombuffer(self._g).copy() if g is None else g
 
     def expand(self, x: ArrayLike, order: int = 1) -> Expansion:
         """The pieces at x with their Jacobian, and at order 2 with their Hessians too."""
@@ -129,42 +131,43 @@ class Oracle:
             row = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in quantities.items()}
             record.rows.append({"x": np.array(x, dtype=float), "evals": record.evals, **row})
 
-    def _query(self, point: ArrayLike, order: int) -> None:
-        x = np.asarray(point, dtype=float)
+    def _query(self, point: ArrayLike, order: int) -> Array | None:
+        """Make the point the last one. Gives its subgradient, unless this is a repeat."""
+        x: Array = np.asarray(point, np.float64)
         if x.shape != self._shape:
             raise ValueError(f"the oracle got x of shape {x.shape}; it takes {self._shape}")
         key = x.tobytes()
         if key == self._key:
             self._repeat(x, order)
-            return
+            return None
 
         record = self._record
         if record.stop:
             raise record.stop.with_traceback(None)
         if record.evals >= self._budget:
             self._end(Status.BUDGET, f"used all {self._budget} evals")
-        if order <= SUBGRADIENT:
-            f, g = self._evaluate(x)
-            self._expansion = None
-        else:
-            f, g = self._expand(x, order)
-        record.evals += 1
+        f, g = self._evaluate(x) if order <= SUBGRADIENT else self._expand(x, order)
+        record.evals = evals = record.evals + 1
         record.calls[order] += 1
-        self._key, self._order, self._repeats, self._g = key, order, 0, g
-        self._f = f if math.isfinite(f + g.dot(g)) else math.inf
+        self._key, self._order, self._repeats = key, order, 0
+        self._f, self._g, value = f, g.tobytes(), f
+        if not (-HUGE < f < HUGE and -HUGE < ddot(x, g) < HUGE):  # one product checks both vectors
+            value = f if math.isfinite(f + x.dot(x)) else math.inf
+            self._f = value if math.isfinite(g.dot(g)) else math.inf
 
         seconds = perf_counter() - record.began
-        if record.evals == 1:
+        if evals == 1:
             record.f0, self._floor = f, -UNBOUNDED * (1 + abs(f))
-        if -math.inf < f < record.f_best and math.isfinite(x.dot(x)):
-            record.f_best, record.x_best = f, key
-            record.trace.append((record.evals, seconds, f))
+        if value < record.f_best:
+            record.f_best, record.x_best = value, key
+            record.trace.append((evals, seconds, value))
         if self._watch:
             self._watch(record)
-        if record.f_best < self._floor:
-            self._end(Status.UNBOUNDED, f"f fell to {record.f_best:.3g}")
+        if value < self._floor:
+            self._end(Status.UNBOUNDED, f"f fell to {value:.3g}")
         if seconds > self._timeout:
             self._end(Status.TIMEOUT, f"ran for more than {self._timeout:g} s")
+        return g
 
     def _repeat(self, x: Array, order: int) -> None:
         self._repeats += 1

@@ -1,5 +1,7 @@
 """Every bundle QP of proximal-bundle's runs on `small`, solved by us and by cvxopt."""
 
+from timeit import timeit
+
 import numpy as np
 import pytest
 from cvxopt import matrix, solvers
@@ -43,9 +45,14 @@ def test_warm_started(benchmark, instances):
 
 
 @pytest.mark.benchmark(group="bundle QP")
-def test_cvxopt(benchmark, instances):
-    """Default tolerances, and its matrices are built before the clock starts."""
-    duals = []
+@pytest.mark.parametrize("abstol", [1e-7, 1e-20], ids=["default", "relative"])
+def test_cvxopt(benchmark, instances, abstol):
+    """cvxopt's relative tolerance equals ours, but by default an absolute one also stops it.
+
+    Its matrices are built before the clock starts. Ours runs before each round, so that `speed_up`
+    compares the two under the same load.
+    """
+    duals, ours = [], []
     for G, e, u, _ in instances:
         m = len(e)
         data = G @ G.T, u * e, -np.eye(m), np.zeros(m), np.ones((1, m)), np.ones(1)
@@ -53,9 +60,23 @@ def test_cvxopt(benchmark, instances):
 
     def solve(dual):
         try:
-            return solvers.qp(*dual, options={"show_progress": False})["status"]
+            return solvers.qp(*dual, options={"show_progress": False, "abstol": abstol})
         except (ArithmeticError, ValueError):
-            return "failed"
+            return {"status": "failed"}
 
-    statuses = benchmark.pedantic(lambda: [solve(dual) for dual in duals], rounds=3)
-    assert statuses.count("optimal") > len(statuses) / 2
+    def time_ours():
+        ours.append(
+            timeit(
+                lambda: [solve_bundle(*i) for i in instances], "import gc; gc.enable()", number=5
+            )
+            / 5
+        )
+
+    answers = benchmark.pedantic(lambda: list(map(solve, duals)), setup=time_ours, rounds=9)
+    optimal = [(i, a) for i, a in zip(instances, answers, strict=True) if a["status"] == "optimal"]
+    assert len(optimal) > len(answers) / 2
+    lams = [(G, e, u, np.ravel(answer["x"])) for (G, e, u, _), answer in optimal]
+    passed = sum(accurate(G, e, u, lam, -lam @ G / u) for G, e, u, lam in lams)
+    benchmark.extra_info["answers_within_the_gap"] = passed
+    if benchmark.stats:
+        benchmark.extra_info["speed_up"] = benchmark.stats["median"] / np.median(ours)

@@ -29,7 +29,7 @@ def test_small(benchmark, solver):
 def test_growth(benchmark, family, name, solver):
     benchmark.group = f"growth: {family}"
     result = benchmark.pedantic(nsobench.solve, (problems.get(name), solver), rounds=2)
-    benchmark.extra_info["iterations"] = len(result.iterations) - 1
+    benchmark.extra_info["ms_per_iteration"] = 1000 * result.seconds / (len(result.iterations) - 1)
     assert result.evals_to_target
 
 

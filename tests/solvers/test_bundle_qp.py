@@ -52,7 +52,7 @@ def test_a_valley_too_narrow_for_the_gram_matrix():
 
 
 def broken_face(*data):
-    return lambda support: (np.full(len(support), np.nan), None)
+    return lambda support: ([np.nan], None)
 
 
 def test_cvxopt_takes_over_when_the_active_set_fails(monkeypatch):
