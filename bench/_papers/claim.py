@@ -44,22 +44,20 @@ class Claim:
 
     def judge(self, measured: pd.DataFrame) -> tuple[str, str]:
         """The verdict and its evidence. A NaN, or a reading without cases, does not hold."""
-        holds, evidence = self._summary(measured[measured["reading"] == PRINTED])
-        evidence = f"{self.quantity}: {evidence}."
+        holds, count, worst = self._summary(measured[measured["reading"] == PRINTED])
+        evidence = f"Holds in {count}. {self.quantity}: {worst}, allowed {cell(self.bound)}."
         if holds or not self.mend:
             return "reproduced" if holds else "not-reproduced", evidence
-        holds, mended = self._summary(measured[measured["reading"] == MENDED])
-        return "corrected" if holds else "not-reproduced", f"{evidence} {self.mend}: {mended}."
+        holds, count, worst = self._summary(measured[measured["reading"] == MENDED])
+        evidence += f" {self.mend}, it holds in {count}: {worst}."
+        return "corrected" if holds else "not-reproduced", evidence
 
-    def _summary(self, cases: pd.DataFrame) -> tuple[bool, str]:
-        if cases.empty:
-            return False, f"no {self.cases} qualify"
+    def _summary(self, cases: pd.DataFrame) -> tuple[bool, str, str]:
         passed = int((cases["value"] <= self.bound).sum())
-        worst = cases.sort_values("value", kind="stable").iloc[-1]
-        return passed == len(cases), (
-            f"at most {cell(self.bound)} in {passed} of {len(cases)} {self.cases} "
-            f"(largest {cell(worst['value'], 2)}, {worst['case']})"
-        )
+        count, worst = f"{passed} of {len(cases)} {self.cases}", "not measured"
+        for row in cases.sort_values("value", kind="stable").tail(1).itertuples():
+            worst = f"worst {cell(row.value, 2)}" + (f" ({row.case})" if row.value else "")
+        return 0 < passed == len(cases), count, worst
 
 
 class Claims(list[Claim]):

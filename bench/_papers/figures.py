@@ -15,6 +15,7 @@ from .._report.tables import cell
 
 FLOOR = 1e-12  # smaller gaps are drawn here
 GAP = "relative gap"
+_BACKING = {"color": "white", "pad": 0.5}
 
 
 def _row(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
@@ -40,7 +41,9 @@ def _contours(axes: Axes, grid: pd.DataFrame) -> None:
 
 
 def iterates(paths: pd.DataFrame, grid: pd.DataFrame, numbered: bool = False) -> Figure:
-    figure, row = _row(paths["solver"].nunique(), 4.3, 4.7)
+    count = paths["solver"].nunique()
+    figure = Figure((4.4 * count, 5.0))  # a layout engine misplaces titles over square axes
+    row = [parts.place(figure, 0.75 + 4.4 * k, 0.9, 3.5, 3.5) for k in range(count)]
     for axes, (solver, path) in zip(row, paths.groupby("solver", sort=False), strict=True):
         _contours(axes, grid)
         last, style = path.iloc[-1], style_of(str(solver))
@@ -48,7 +51,7 @@ def iterates(paths: pd.DataFrame, grid: pd.DataFrame, numbered: bool = False) ->
         axes.plot(last["x1_star"], last["x2_star"], "+", color=INK, markersize=15, zorder=1)
         names = [f"x{k}" for k in "₀₁₂"] if numbered else ["start"]
         for name, x1, x2 in zip(names, path["x1"], path["x2"], strict=False):
-            axes.annotate(name, (x1, x2), xytext=(7, 5), textcoords="offset points")
+            axes.annotate(name, (x1, x2), xytext=(7, 5), textcoords="offset points", bbox=_BACKING)
         gap = cell(last["gap"], 2) if last["gap"] > FLOOR else f"below {FLOOR:g}"
         evals = f"{last['evals']} eval{'s' if last['evals'] > 1 else ''}"
         axes.set_title(f"{solver} on {last['problem']}\n{last['status']} after {evals}, gap {gap}")
@@ -57,7 +60,7 @@ def iterates(paths: pd.DataFrame, grid: pd.DataFrame, numbered: bool = False) ->
         "level set": Line2D([], [], color="#c3cad4"),
         "minimiser": Line2D([], [], color=INK, marker="+", markersize=11, linestyle=""),
     }
-    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=3)
+    figure.legend(list(keys.values()), list(keys), loc="lower center", ncols=3)
     return figure
 
 

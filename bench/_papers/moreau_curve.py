@@ -43,7 +43,7 @@ def a1(lab: Lab) -> Iterator[Case]:
 @claim(
     "A2",
     "The assumption that ‖d_k‖ = 1 holds for the d_k that solves (6.1).",
-    "Largest |log₁₀ ‖d_k‖|",
+    "|log₁₀ ‖d_k‖|",
     0.01,
     "runs on strongly convex problems",
 )
@@ -140,7 +140,7 @@ def rate(lab: Lab, start: tuple[float, ...]) -> pd.DataFrame:
 @claim(
     "Rate theorem",
     "F(x_n) − F* stays below the bound built from the diameter of the level set.",
-    f"Largest ratio of the gap to the bound after the start, on {RATE_PROBLEM}",
+    f"Ratio of the gap to the bound after the start, on {RATE_PROBLEM}",
     1,
     "runs",
 )

@@ -27,7 +27,7 @@ def envelopes(lab: Lab, count: int = 6) -> Iterator[tuple[str, Array, Envelope, 
 @claim(
     "(3.3)",
     "∇F is co-coercive, with the largest eigenvalue Λ of M as its constant.",
-    "Largest relative excess of the left side over the right, over 15 pairs of points",
+    "Relative excess of the left side over the right, over 15 pairs of points",
     1e-6,
     "problems",
 )
@@ -44,7 +44,7 @@ def inequality_3_3(lab: Lab) -> Iterator[Case]:
 @claim(
     "(3.4)",
     "∇F(x) = M(x − p(x)), and this is a subgradient of f at the proximal point p(x).",
-    "Largest relative error against central differences of F, or in the subgradient inequality",
+    "Relative error against central differences of F, or in the subgradient inequality",
     1e-5,
     "problems",
 )
@@ -64,7 +64,7 @@ def identity_3_4(lab: Lab) -> Iterator[Case]:
 @claim(
     "(3.6)",
     "The proximal map is firmly nonexpansive in the metric M.",
-    "Largest relative excess of the left side over the right, over 15 pairs of points",
+    "Relative excess of the left side over the right, over 15 pairs of points",
     1e-6,
     "problems",
 )
@@ -97,7 +97,7 @@ def lemma_6(lab: Lab) -> Iterator[Case]:
     "Lemma 7",
     "The Dini derivative F″(x, d) is homogeneous of degree 2 for positive factors, at most doubles "
     "over a sum of directions, and is bounded by a multiple of ‖d‖² (here Λ).",
-    "Largest relative violation, with F″ from differences of ∇F",
+    "Relative violation, with F″ from differences of ∇F",
     1e-3,
     "problems",
 )

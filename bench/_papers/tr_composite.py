@@ -90,7 +90,7 @@ def _directions(basis: Array, count: int) -> Array:
     "Lemma 4",
     "The directional derivative is sᵀg plus, for each h_i, the largest sᵀAλ over its "
     "subdifferential.",
-    "Largest relative difference from a one-sided quotient, over 50 directions at a kink",
+    "Relative difference from a one-sided quotient, over 50 directions at a kink",
     1e-4,
     "problems",
 )
@@ -138,7 +138,7 @@ def theorem_5(lab: Lab) -> Iterator[Case]:
 @claim(
     "Theorem 6",
     "Where (11) holds and that curvature is positive, the point is a local minimiser.",
-    "Largest fall of f at 200 points within 1e-3, half of them in directions of zero slope",
+    "Fall of f at 200 points within 1e-3, half of them in directions of zero slope",
     0,
     "problems that meet the conditions",
 )

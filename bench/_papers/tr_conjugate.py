@@ -46,7 +46,7 @@ def bundles(lab: Lab) -> Iterator[Cuts]:
     for name, count in itertools.product(CONVEX, (1, 4, 12)):
         Y = np.array(list(lab.points(name, count)))
         values, G = zip(*map(lab.problem(name).value_and_subgradient, Y), strict=True)
-        yield Cuts(f"{name} with {count} cuts", Y, np.array(values), np.array(G))
+        yield Cuts(f"{name}, bundle of {count}", Y, np.array(values), np.array(G))
 
 
 @claim(

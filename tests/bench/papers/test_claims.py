@@ -141,7 +141,7 @@ FAULTS = {
     "moreau-curve-inequality-3-6": OVERSHOOTING,
     "moreau-curve-lemma-6": wrong_envelope(lambda a: replace(a, F=a.F + 1e-3)),
     "moreau-curve-lemma-7": STEEP,
-    "moreau-curve-a1": Lab,  # on the polyhedral dem
+    "moreau-curve-a1": Lab,  # on dem, which has linear pieces
     "moreau-curve-a2": Lab,  # on the true solutions of (6.1)
     "moreau-curve-a3": wrong_runs(lambda rows: rows.assign(s=-rows["s"])),
     "moreau-curve-a4": wrong_runs(vanishing_s),
