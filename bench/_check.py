@@ -198,11 +198,13 @@ def _convexity(sample: _Sample) -> str:
     X = np.array([*special, *sample.points])
     values, slopes = zip(*(_evaluate(problem, x) for x in X), strict=True)
     f, G = np.array(values), np.array(slopes)
-    noise = 1e-9 * (np.abs(f) + np.abs(G * X).sum(axis=1) + np.median(np.abs(f)))
+    single = np.array_equal(f.astype(np.float32), f)  # the function may compute in float32
+    digits = 1e-5 if single else 1e-9
+    noise = digits * (np.abs(f) + np.abs(G * X).sum(axis=1) + np.median(np.abs(f)))
 
     # excess[i, j] > 0 says that the tangent at point i passes above the graph at point j.
     excess = (f - (G * X).sum(axis=1))[:, None] + G @ X.T - f
-    scale = noise[:, None] + noise + 1e-9 * np.abs(G) @ np.abs(X).T
+    scale = noise[:, None] + noise + digits * np.abs(G) @ np.abs(X).T
     if not (excess > scale).any():
         return f"the subgradient inequality holds between all of {len(X)} points"
     i, j = np.unravel_index(np.nanargmax(excess / scale), excess.shape)

@@ -5,7 +5,7 @@ formula must be linear in these symbols, with constant weights that are not nega
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -61,7 +61,9 @@ def norm(*components: Symbol) -> Symbol:
 
 
 def _column(parts: Symbol) -> Symbol:
-    columns = [_column(p) if isinstance(p, list | tuple) else ca.vec(ca.SX(p)) for p in parts]
+    columns = [
+        _column(p) if isinstance(p, list | tuple | Iterator) else ca.vec(ca.SX(p)) for p in parts
+    ]
     return ca.densify(ca.vertcat(ca.SX(0, 1), *columns))
 
 

@@ -64,7 +64,12 @@ def execute(
     try:
         with np.errstate(all="ignore"):  # overflow at a trial point is the oracle's business
             if oracle.value(problem.x0) == math.inf:
-                raise InputError("the value or the subgradient at the start is not finite")
+                hint = (
+                    "; a root at 0 needs problems.norm"
+                    if record.trace and problem.structure
+                    else ""
+                )
+                raise InputError(f"the value or the subgradient at the start is not finite{hint}")
             returned = solver.function(oracle, problem.x0.copy(), **solver.chosen)
         status, message = _ending(returned, problem.n)
     except Stop as stop:

@@ -109,9 +109,10 @@ def resolve(solver: "str | Callable[..., Any] | Solver", /, **chosen: Any) -> So
     if isinstance(solver, Solver):
         return solver.choose(chosen)
     if callable(solver):
-        known = [entry for entry in entries() if entry.function is solver]
+        if isinstance(solver, partial) and not solver.args and not _known(solver):
+            return resolve(solver.func, **solver.keywords | chosen)
         name = getattr(solver, "__name__", "solver")
-        return (known[0] if known else Solver(name, solver)).choose(chosen)
+        return (_known(solver) or Solver(name, solver)).choose(chosen)
     match = re.fullmatch(r"([^\[\]]*)(?:\[(.*)\])?", str(solver).strip(), re.DOTALL)
     if not match:
         raise InputError(f"cannot read {solver!r}; write a solver as name or name[option=value]")
@@ -124,6 +125,10 @@ def resolve(solver: "str | Callable[..., Any] | Solver", /, **chosen: Any) -> So
             raise InputError(f"in {solver!r}, write each option once, as option=value")
         written[key] = _read(text)
     return _solvers[name].choose(written | chosen)
+
+
+def _known(function: Callable[..., Any]) -> Solver | None:
+    return next((entry for entry in entries() if entry.function is function), None)
 
 
 def split_commas(text: str) -> list[str]:

@@ -50,6 +50,16 @@ def same_definition(first: pd.DataFrame, second: pd.DataFrame) -> NDArray[np.boo
     return np.asarray(close.all(axis=1))
 
 
+def recoded(runs: pd.DataFrame) -> list[str]:
+    """A note for each black box that these runs know with more than one code."""
+    codes = runs.groupby("problem")["black_box"].nunique()
+    return [
+        f"The code or data of the black box {name} differs between runs, or Python's version does. "
+        "If its values changed, they are not like for like."
+        for name in codes.index[codes > 1]
+    ]
+
+
 def _created(results: Results) -> pd.Timestamp:
     created = pd.to_datetime(str(results.provenance.get("created")), utc=True, errors="coerce")
     return pd.Timestamp(0, tz="UTC") if pd.isna(created) else created

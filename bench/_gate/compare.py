@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nsobench._analysis.merge import same_definition
+from nsobench._analysis.merge import recoded, same_definition
 from nsobench._analysis.success import KEY, judge
 from nsobench._storage.results import Results
 from nsobench.problems._errors import InputError
@@ -103,4 +103,4 @@ def _notes(old: pd.DataFrame, new: pd.DataFrame, extra: int) -> list[str]:
             f"{solver} needed over half its budget on {problem}, and now runs out just short of "
             "the target. Rounding can do that; a larger budget would tell."
         )
-    return notes
+    return notes + recoded(pd.concat([old, new]))

@@ -13,12 +13,16 @@ from .rules import Change
 _MOST_ROWS = 200  # GitHub drops a summary of more than 1 MiB
 
 
+def _runs(count: int) -> str:
+    return "1 run" if count == 1 else f"{count} runs"
+
+
 def verdict(comparison: Comparison) -> str:
     counts = f"{len(comparison.worse)} worse, {len(comparison.better)} better"
     unlike = comparison.mismatches["runs"].sum()
     return (
-        f"{'Passed' if comparison.passed else 'FAILED'}: {counts}, in {comparison.compared} runs"
-        + (f"; {unlike} runs of the baseline could not be compared." if unlike else ".")
+        f"{'Passed' if comparison.passed else 'FAILED'}: {counts}, in {_runs(comparison.compared)}"
+        + (f"; {_runs(unlike)} of the baseline could not be compared." if unlike else ".")
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nsobench._analysis.merge import Merged
+from nsobench._analysis.merge import Merged, recoded
 from nsobench._analysis.ranking import by_class, rank, totals
 from nsobench._analysis.success import failed, relative_gap
 from nsobench.problems._stationarity import STATIONARY
@@ -182,7 +182,7 @@ def cautions(runs: pd.DataFrame, compared: list[pd.DataFrame]) -> list[str]:
             f"f* is unknown for {_some(runs['problem'][runs['f_star'].isna()])}. The best value of "
             "any run stands in, so “solved” there only means as good as the best run."
         )
-    return notes
+    return notes + recoded(runs)
 
 
 def _some(names: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from . import text
+from .latex import tabulars
 
 MISSING = "–"
-_WRAP = 48  # characters in a line of a LaTeX column that wraps
-_PAGE = 44  # lines in one tabular, which cannot break across pages
 
 
 def cell(value: Any, digits: int = 4) -> str:
@@ -53,18 +52,9 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 
 def to_latex(frame: pd.DataFrame) -> str:
-    """Tabulars to \\input, one for each page's worth of rows. They need only booktabs."""
-    header, *rows = _cells(frame, lambda value: text.shorten(value, 1200))
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    columns = "".join(
-        f"p{{{_WRAP // 2}em}}" if width > _WRAP else "r" if right else "l"
-        for width, right in zip(widths, numeric(frame), strict=True)
-    )
-    lines = [r"% \usepackage{booktabs}"]
-    for page in _pages(rows):
-        lines += [rf"\begin{{tabular}}{{{columns or 'l'}}}", r"\toprule", _latex_row(header)]
-        lines += [r"\midrule", *map(_latex_row, page), r"\bottomrule", r"\end{tabular}", ""]
-    return "\n".join(lines)
+    """Tabulars to \\input. They need only booktabs."""
+    header, *rows = _cells(frame, lambda value: text.shorten(value, 1000))
+    return tabulars(header, rows, numeric(frame))
 
 
 def write_table(frame: pd.DataFrame, folder: Path, name: str) -> list[Path]:
@@ -80,28 +70,3 @@ def write_table(frame: pd.DataFrame, folder: Path, name: str) -> list[Path]:
 def _cells(frame: pd.DataFrame, escape: Callable[[str], str]) -> list[list[str]]:
     rows = [tuple(frame.columns), *frame.itertuples(index=False, name=None)]
     return [[escape(cell(value)) for value in row] for row in rows]
-
-
-def _pages(rows: list[list[str]]) -> Iterator[list[list[str]]]:
-    page: list[list[str]] = []
-    used = 0
-    for row in rows:
-        height = 1 + max(map(len, row), default=0) // _WRAP
-        if page and used + height > _PAGE:
-            yield page
-            page, used = [], 0
-        page.append(row)
-        used += height
-    yield page
-
-
-def _latex_row(row: list[str]) -> str:
-    # booktabs' rules would take an opening parenthesis for their own argument.
-    return re.sub(r"^\(", "{(}", " & ".join(map(_latex_cell, row))) + r" \\"
-
-
-def _latex_cell(value: str) -> str:
-    number = re.fullmatch(r"(-?\d+(?:\.\d+)?)(?:e(-?\d+))?", value)
-    if number and number[2]:
-        return rf"${number[1]} \times 10^{{{number[2]}}}$"
-    return f"${value}$" if number and value.startswith("-") else text.latex(value)

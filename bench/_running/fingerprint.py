@@ -46,6 +46,7 @@ class Fingerprint:
         waiting = [subject]
         while waiting:
             waiting += self._visit(waiting.pop())
+        self.reached = self._hash.hexdigest()  # unmoved by other edits to the same files
         self.sources, libraries = gather(self._modules)
         for name, source in sorted(self.sources.items()):
             self._write(name, source.text)

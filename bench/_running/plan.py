@@ -54,6 +54,7 @@ class _Item:
     n: int = 0
     ours: bool = True
     options: str = ""
+    black_box: str | None = None
 
 
 def make_plan(
@@ -94,6 +95,7 @@ def make_plan(
                     "budget": budget,
                     "timeout": timeout or math.nan,
                     "seed": seed,
+                    "black_box": problem.black_box,
                     "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:24],
                 }
                 parts = problem.payload, problem.ours, solver.payload
@@ -135,7 +137,10 @@ def _problem(problem: object) -> _Item:
         )
     code = Fingerprint(problem)
     payload = pack(problem, code.homes, f"the problem {problem.name!r}")
-    return _Item(problem.name, payload, code.digest, code.sources, problem.n, is_ours(problem))
+    # The harness may not probe a user's black box for `definition`, so its code has to tell.
+    ours = is_ours(problem)
+    box = None if ours else Fingerprint(problem._function).reached[:24]
+    return _Item(problem.name, payload, code.digest, code.sources, problem.n, ours, black_box=box)
 
 
 def _solver(asked: Any) -> _Item:

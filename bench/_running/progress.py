@@ -1,6 +1,7 @@
 """What a long command shows on standard error while it works."""
 
 import warnings
+from importlib.util import find_spec
 from time import monotonic
 
 import rich.progress
@@ -14,7 +15,8 @@ class Progress:
 
     def __init__(self, *, shown: bool) -> None:
         self._console = Console(stderr=True, quiet=not shown, markup=False, emoji=False)
-        self._live = shown and (self._console.is_terminal or self._console.is_jupyter)
+        notebook = self._console.is_jupyter and find_spec("ipywidgets") is not None
+        self._live = shown and (self._console.is_terminal or notebook)
         self._bar = rich.progress.Progress(
             rich.progress.BarColumn(),
             rich.progress.MofNCompleteColumn(),

@@ -42,6 +42,7 @@ RUNS = pa.schema(
         "timeout": _REAL,
         "seed": _COUNT,
         "definition": pa.list_(_REAL),
+        "black_box": _TEXT,
         "fingerprint": _TEXT,
         "environment": _TEXT,
     }

@@ -91,4 +91,4 @@ def _columns(table: Table, reading: Reading) -> list[Array]:
         raise InputError("there are no rows of data under the header")
     limits.check_shape(len(table.rows), len(table.columns))
     limits.check_variables(len(table.columns))
-    return to_numbers(table, reading.mark)
+    return to_numbers(table, reading)

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._types import Array
 from . import limits
-from .table import Cell, Column, Table
+from .table import Cell, Column, Reading, Table
 
 _SIGNS = str.maketrans("−–\xa0\u202f\u2009’．，－＋", "--   '.,-+")
 _UNIT = re.compile("[$€£¥%]")
@@ -25,15 +25,20 @@ _NUMBER = {
 }
 
 
-def to_numbers(table: Table, mark: str | None) -> list[Array]:
+def to_numbers(table: Table, reading: Reading) -> list[Array]:
     """Each column's numbers. One whose cells read both ways follows the other columns."""
-    readings = [_readings(table, column, mark or ".,") for column in table.columns]
+    readings = [_readings(table, column, reading.mark or ".,") for column in table.columns]
     proven = {next(iter(ways)) for ways in readings if len(ways) == 1}
     columns = []
     for column, ways in zip(table.columns, readings, strict=True):
         values = next(iter(ways.values()))
         if len(ways) == 2 and not np.array_equal(ways["."], ways[","], equal_nan=True):
             values = ways[min(proven) if len(proven) == 1 else _custom(table, column, ways, proven)]
+            if not proven and table.delimiter != ",":
+                reading.notify(
+                    f"the points in column {column.name!r} are read as decimal points; "
+                    "if they mark thousands, give --decimal comma"
+                )
         if not (fine := np.abs(values) <= limits.MAGNITUDE).all():
             i = int(fine.argmin())
             raise InputError(

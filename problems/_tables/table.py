@@ -130,13 +130,16 @@ def from_rows(rows: list[Row], reading: Reading, delimiter: str = "", advice: st
 
     width = max(len(cells) for _, cells in rows[top:])
     limits.check_shape(len(body), width)
+    if body and all(len(cells) == len(names) + 1 for _, cells in body):
+        names = _with_row_names(names, body, reading)
     names += [""] * (width - len(names))
     columns = list(zip(*(cells + [""] * (width - len(cells)) for _, cells in body), strict=True))
     numbers = [number for number, _ in body]
+    first = next((j for j, cells in enumerate(columns) if set(cells) != {""}), 0)
     kept = [
         Column(names[j], columns[j] if body else ())
         for j in choose(names, reading)
-        if names[j] or (body and _refuse_unnamed(j, columns[j], numbers, reading))
+        if names[j] or (body and _refuse_unnamed(j, columns[j], numbers, reading, j == first))
     ]
     return Table(kept, numbers, delimiter, advice)
 
@@ -153,13 +156,34 @@ def _skip_title(title: list[Row], header: Row, reading: Reading) -> None:
         reading.notify(f"the header is row {header[0]}; what stands above it is left out")
 
 
-def _refuse_unnamed(j: int, cells: Sequence[Cell], rows: list[int], reading: Reading) -> bool:
+def _counts_rows(cells: Sequence[Cell]) -> bool:
+    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
+    return list(map(name_of, cells)) in counts
+
+
+def _with_row_names(names: list[str], body: list[Row], reading: Reading) -> list[str]:
+    """The header is one name short. R writes its row names so, but the last name may be missing."""
+    if names[0] and _counts_rows([cells[0] for _, cells in body]):
+        return ["", *names]
+    if not names[0] or str(len(names) + 1) in reading.ignore:
+        return names
+    if "1" in reading.ignore:
+        return ["", *names]
+    raise InputError(
+        f"row {body[0][0]} and all after it have {len(names) + 1} cells, but the header has "
+        f"{len(names)} names. If column 1 holds row names, as R writes them, give --ignore 1; "
+        f"if column {len(names) + 1} has no name, name it or give --ignore {len(names) + 1}"
+    )
+
+
+def _refuse_unnamed(
+    j: int, cells: Sequence[Cell], rows: list[int], reading: Reading, first: bool
+) -> bool:
     """A column without a name must be empty, or the row numbers that pandas and R write."""
     if all(cell == "" for cell in cells):
         return False
-    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
-    if j == 0 and list(map(name_of, cells)) in counts:
-        reading.notify("column 1 has no name and only counts the rows, so it is left out")
+    if first and _counts_rows(cells):
+        reading.notify(f"column {j + 1} has no name and only counts the rows, so it is left out")
         return False
     row, cell = next(pair for pair in zip(rows, cells, strict=True) if pair[1] != "")
     raise InputError(

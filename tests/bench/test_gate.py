@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import nsobench
 from nsobench._cli import main
 from nsobench._gate.compare import compare
 
@@ -166,3 +167,16 @@ def test_nothing_never_passes(made_up, tmp_path):
     (broken / "runs.parquet").write_text("not parquet")
     pairs = (full, empty), (empty, full), (empty, empty), (full, broken), (full, tmp_path)
     assert [run(*pair).exit_code for pair in pairs] == [1, 2, 2, 2, 2]
+
+
+def test_a_black_box_that_changed_away_from_its_start_gets_a_note():
+    def results(weight):
+        def penalty(x):
+            return -x[0] + weight * max(x[0] - 1, 0), [-1 + weight * (x[0] > 1)]
+
+        problem = nsobench.problems.Problem.from_oracle("penalty", penalty, [0], f_star=-1)
+        return nsobench.run(problem, "proximal-bundle", None)
+
+    base = results(10)
+    assert compare(base, results(10)).notes == []
+    assert "black box penalty differs" in compare(base, results(2)).notes[0]

@@ -57,6 +57,15 @@ def test_csv_defuses_formulas_and_keeps_numbers():
     assert float(rows[1][1]) == -1 / 3
 
 
+def pdflatex(folder, body):
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (folder / "main.tex").write_text(preamble + body + r"\end{document}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
+    assert done.returncode == 0, done.stdout[-1500:]
+    return done.stdout
+
+
 def test_latex_spells_what_it_can():
     assert text.latex("š₂ a--b – 中") == r"\v{s}\textsubscript{2} a-{}-b {--} {[}U+4E2D{]}"
 
@@ -68,13 +77,17 @@ def test_latex_compiles_whatever_the_text(tmp_path):
     frame = pd.DataFrame({HOSTILE[1]: cells, HOSTILE[2]: -1.5e-9})
     tables.write_table(frame, tmp_path, "full")
     tables.write_table(frame.head(0), tmp_path, "empty")
-    (tmp_path / "main.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}"
-        r"\begin{document}\input{full}\input{empty}\end{document}"
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
-    assert done.returncode == 0, done.stdout[-1500:]
+    assert b"Output written" in pdflatex(tmp_path, r"\input{full}\input{empty}")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_wide_and_long_table_fits_the_page_and_keeps_every_cell(tmp_path):
+    frame = pd.DataFrame(np.arange(100_000, 101_200).reshape(80, 15)).add_prefix("a-long-name-")
+    frame.insert(0, "problem", [f"chained-crescent-{k}" for k in range(80)])
+    frame["message"] = "some words of explanation " * 6
+    source = tables.write_table(frame, tmp_path, "wide")[2].read_text()
+    assert all(source.count(str(value)) == 1 for value in range(100_000, 101_200))
+    assert b"Overfull" not in pdflatex(tmp_path, r"\input{wide}")
 
 
 @given(st.sets(st.text() | st.sampled_from(["a", "A", "a/b", "a-b", "..", "nul", "a" * 300])))

@@ -117,3 +117,8 @@ def test_a_problem_survives_pickling(name):
     p = problems.get(name)
     f = p.value(p.x0)
     assert pickle.loads(pickle.dumps(p)).value(p.x0) == f
+
+
+def test_pieces_may_come_from_a_generator():
+    p = Problem.from_formula("p", lambda x: maximum(x[i] ** 2 for i in range(2)), [1, 3])
+    assert p.value(p.x0) == 9

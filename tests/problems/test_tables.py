@@ -272,3 +272,32 @@ def test_a_long_file_is_refused_before_it_is_split(read, monkeypatch):
 def test_more_columns_than_rows_fit_exactly():
     rng = np.random.default_rng(0)
     assert best_fit(rng.normal(size=(3, 6)), rng.normal(size=3))[1] < 1e-13
+
+
+R_TABLE = "a y\n{} 1 3\n{} 2 5\n{} 4 9\n"  # y = 1 + 2a, under a header that omits the row names
+
+
+@pytest.mark.parametrize(("rows", "ignore"), [("123", []), ("pqr", ["1"])])
+def test_row_names_as_r_writes_them(rows, ignore, tmp_path):
+    (tmp_path / "r.txt").write_text(R_TABLE.format(*rows))
+    problem, names = regression_from_file(tmp_path / "r.txt", "y", ignore=ignore)
+    assert names == ["intercept", "a"]
+    assert problem.value([1, 2]) == 0
+
+
+def test_a_header_that_is_one_name_short_gets_both_readings(tmp_path):
+    (tmp_path / "r.txt").write_text(R_TABLE.format(7, 3, 5))
+    with pytest.raises(InputError, match=r"--ignore 1; .* --ignore 3"):
+        regression_from_file(tmp_path / "r.txt", "y")
+
+
+def test_a_row_count_after_an_empty_column(tmp_path):
+    pd.DataFrame({"a": [1, 2, 4], "y": [3, 5, 9]}).to_excel(tmp_path / "t.xlsx", startcol=1)
+    assert regression_from_file(tmp_path / "t.xlsx", "y")[0].value([1, 2]) == 0
+
+
+def test_points_that_could_mark_thousands_get_a_note(tmp_path):
+    (tmp_path / "t.tsv").write_text("a\ty\n1.200\t3\n2.500\t4\n")
+    notes = []
+    regression_from_file(tmp_path / "t.tsv", "y", notify=notes.append)
+    assert "--decimal comma" in notes[0]

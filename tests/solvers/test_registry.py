@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from nsobench import InputError, solvers
@@ -59,3 +61,10 @@ def test_a_users_solver_may_be_redefined_but_a_built_in_may_not():
     assert resolve("mine[step=0.5]").settings == {"step": 0.5}
     with pytest.raises(InputError, match="built-in"):
         solvers.register("bfgs")(lambda oracle, x0: None)
+
+
+def test_a_partial_is_its_function_with_options():
+    def mine(oracle, x0, *, step=1.0):
+        pass
+
+    assert resolve(partial(mine, step=2)).label == "mine[step=2.0]"
