@@ -12,6 +12,7 @@ Row = list[str]
 _LINE = 76  # characters in 345 pt at \footnotesize, with some to spare
 _GAP = 2  # between two columns
 _WRAP = 20  # a column of longer text wraps, and is at least this wide
+_KEYS = {"problem", "solver", "start"}
 _PAGE = 52  # lines in one tabular, which cannot break across pages
 
 
@@ -22,7 +23,7 @@ def tabulars(header: Row, rows: list[Row], right: list[bool]) -> str:
         for j, name in enumerate(header)
     ]
     blocks = []
-    for columns in _side_by_side([min(width, _WRAP) for width in full], _key_columns(rows)):
+    for columns in _side_by_side([min(width, _WRAP) for width in full], _key_columns(header)):
         widths = _share([full[j] for j in columns])
         sides = ["r" if right[j] else "l" for j in columns]
         top = _row(
@@ -43,9 +44,9 @@ def _width(value: str) -> int:
     return len(value) + 5 * bool(re.fullmatch(r"-?[\d.]+e-?\d+", value))  # set as a power of ten
 
 
-def _key_columns(rows: list[Row]) -> int:
-    """How many of the first columns tell the rows apart."""
-    return 1 if len({tuple(row[:1]) for row in rows}) == len(rows) else 2
+def _key_columns(header: Row) -> int:
+    """How many of the first columns it takes to name a row."""
+    return 1 + max((j for j, name in enumerate(header[:3]) if name in _KEYS), default=0)
 
 
 def _side_by_side(widths: list[int], keys: int) -> Iterator[list[int]]:
