@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from ._groups import Groups, Kind
 from ._types import Array, Matrix
 
-ACCURACY = 0.02  # relative, in the square
+ACCURACY = 0.1  # relative, in the square
 NEGLIGIBLE = 1e-14
 WORK = 10**9  # entries of the Jacobian that projected gradients may visit
 FEW = 100  # variables or pieces, for which Wolfe's method is quick

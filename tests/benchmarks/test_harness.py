@@ -6,6 +6,7 @@ Each case records `ms_per_run` as extra information.
 import pytest
 
 import nsobench
+from nsobench._gate.compare import compare
 
 COUNTS = [1_000, 10_000]
 
@@ -57,3 +58,11 @@ def test_load(benchmark, stored):
 def test_classic_with_every_solver(benchmark, jobs):
     results = benchmark.pedantic(nsobench.run, kwargs={"out": None, "jobs": jobs}, rounds=1)
     assert "error" not in set(results.runs["status"])
+
+
+@pytest.mark.benchmark(group="harness: compare")
+def test_compare(benchmark, stored):
+    count, folder = stored
+    results = nsobench.load(folder)
+    assert benchmark.pedantic(compare, (results, results), rounds=3).compared == count
+    record(benchmark, count)

@@ -1,4 +1,6 @@
-"""The oracle's own cost is the difference between the two cases, per 1,000 evals."""
+"""The oracle's own cost: what it adds to the problem's evaluation."""
+
+from timeit import timeit
 
 import numpy as np
 import pytest
@@ -17,18 +19,21 @@ def descent():
 
 
 @pytest.mark.benchmark(group="1,000 evals at n = 10")
-def test_the_problem_alone(benchmark, descent):
-    problem, points = descent
-    evaluate = problem.structure.value_and_subgradient
-    assert benchmark(lambda: [evaluate(x) for x in points])[-1][0] == 25
-
-
-@pytest.mark.benchmark(group="1,000 evals at n = 10")
 def test_through_the_oracle(benchmark, descent):
+    """The problem alone runs before each round, so that both see the same load."""
     problem, points = descent
+    alone = []
 
-    def run():
-        evaluate = Oracle(problem, EVALS).value_and_subgradient
-        return [evaluate(x) for x in points]
+    def descend(evaluate):
+        return [evaluate(x)[0] for x in points]
 
-    assert benchmark(run)[-1][0] == 25
+    def time_alone():
+        alone.append(timeit(lambda: descend(problem.structure.value_and_subgradient), number=1))
+
+    def counted():
+        return descend(Oracle(problem, EVALS).value_and_subgradient)
+
+    assert benchmark.pedantic(counted, setup=time_alone, rounds=1000)[-1] == 25
+    if benchmark.stats:
+        extra = np.median(np.subtract(benchmark.stats["data"], alone[-1000:]))
+        benchmark.extra_info["microseconds_per_eval"] = 1e6 * extra / EVALS
