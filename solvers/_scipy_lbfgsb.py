@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from scipy.optimize import minimize
+
 from nsobench.problems._types import Array
 
 from ._options import Count, Fraction
@@ -14,8 +16,6 @@ from ._status import Ending, Status
 @register("scipy-lbfgsb")
 def scipy_lbfgsb(oracle: Oracle, x0: Array, *, memory: Count = 10, tol: Fraction = 1e-15) -> Ending:
     """SciPy's L-BFGS-B, with its tolerances tightened so that it does not stop early."""
-    from scipy.optimize import minimize
-
     f0, g0 = oracle.value_and_subgradient(x0)
 
     def fun(x: Array) -> tuple[float, Array]:

@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from cvxopt import matrix, solvers
 from scipy.linalg.blas import ddot, dgemv
 from scipy.linalg.lapack import dgeqrf, dgesv, dorgqr, dtrtrs
 
@@ -193,8 +194,6 @@ def _qr_face(G: Array, e: Array, u: float) -> Face:
 
 
 def _interior_point(G: Array, e: Array, u: float) -> Step | None:
-    from cvxopt import matrix, solvers  # rarely needed, and slow to import
-
     m = len(e)
     K = G @ G.T / u
     scale = float(np.min(0.5 * np.diag(K) + e)) or 1.0

@@ -280,7 +280,7 @@ R_TABLE = "a y\n{} 1 3\n{} 2 5\n{} 4 9\n"  # y = 1 + 2a, under a header that omi
 @pytest.mark.parametrize(("rows", "ignore"), [("123", []), ("pqr", ["1"])])
 def test_row_names_as_r_writes_them(rows, ignore, tmp_path):
     (tmp_path / "r.txt").write_text(R_TABLE.format(*rows))
-    problem, names = regression_from_file(tmp_path / "r.txt", "y", ignore=ignore)
+    problem, names = regression_from_file(tmp_path / "r.txt", "y", ignore=ignore, notify=print)
     assert names == ["intercept", "a"]
     assert problem.value([1, 2]) == 0
 
@@ -293,7 +293,7 @@ def test_a_header_that_is_one_name_short_gets_both_readings(tmp_path):
 
 def test_a_row_count_after_an_empty_column(tmp_path):
     pd.DataFrame({"a": [1, 2, 4], "y": [3, 5, 9]}).to_excel(tmp_path / "t.xlsx", startcol=1)
-    assert regression_from_file(tmp_path / "t.xlsx", "y")[0].value([1, 2]) == 0
+    assert regression_from_file(tmp_path / "t.xlsx", "y", notify=print)[0].value([1, 2]) == 0
 
 
 def test_points_that_could_mark_thousands_get_a_note(tmp_path):
