@@ -5,12 +5,13 @@ from numpy.typing import NDArray
 
 from nsobench.problems._types import Array, Indices
 
+from ._memory import MAX_DENSE_BYTES
 from ._subproblems.bundle import least_norm
 
 
 def default_size(n: int) -> int:
     """Room for the n + 1 cuts that can be active and as many again, while that stays cheap."""
-    return min(2 * n + 20, 200)
+    return min(2 * n + 20, 200, max(10, MAX_DENSE_BYTES // (16 * n)))
 
 
 class Bundle:

@@ -4,8 +4,10 @@ import math
 
 from nsobench.problems._types import Array
 
+from ._bundle import default_size
 from ._cutting_planes import CuttingPlanes, Trial
 from ._line_search import weak_wolfe
+from ._memory import require_dense
 from ._options import Count, Fraction
 from ._oracle import Oracle
 from ._registry import register
@@ -28,8 +30,9 @@ def gradient_sampling(
     oracle.report(x0, f=f)
     n, stride = oracle.n, evaluate.scales.first_step
     radius, nu = 0.1 * stride, 1e-4 * length(g)
-    samples = samples or math.ceil(n / 10)
-    ball = CuttingPlanes(x0, f, g, max(min(2 * n + 2, 200), samples + 2), convex=True)
+    samples = samples or min(math.ceil(n / 10), default_size(n) // 2)
+    require_dense(samples, n)
+    ball = CuttingPlanes(x0, f, g, max(min(2 * n + 2, default_size(n)), samples + 2), convex=True)
     failures = 0
     while not evaluate.finished():
         ball.forget_beyond(radius)

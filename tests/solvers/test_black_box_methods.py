@@ -149,6 +149,10 @@ def test_a_dense_matrix_too_large_is_unsupported(solver):
     assert "100000 × 100000" in outcome.message
 
 
+def test_too_many_samples_are_unsupported():
+    assert run("maxq@1000", "gradient-sampling[samples=1000000]")[0].status == "unsupported"
+
+
 def test_the_printed_step_3_stops_short_on_the_absolute_value():
     problem = Problem.from_oracle("f", lambda x: (abs(x[0]), np.sign(x)), [0.7], 0, True)
     outcome, gap = run(problem, "tr-conjugate-printed[beta=0.6,mu=2]")
