@@ -19,12 +19,12 @@ from nsobench.solvers import Status
 from nsobench.solvers._execute import Outcome, execute
 from nsobench.solvers._registry import resolve
 
+from ._analysis.success import TOLERANCE
 from ._differences import wrong_entry
 
 POINTS = 120  # for convexity and the optimum
 DIFFERENCES = 20_000  # partial derivatives of a black box; a formula's are exact, and get fewer
 RADII = (1.0, 4.0, 0.1, 12.0)  # in units of the step to a perturbed start
-TOLERANCE = 1e-6  # that of "solved"
 SEARCH_SECONDS = 20
 
 

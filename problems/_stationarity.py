@@ -18,7 +18,7 @@ from ._nearest import FEW, Nearest, Vertex, by_projection, by_vertices
 from ._problem import Problem
 from ._structure import Affine, Structure
 from ._types import Array, Matrix
-from ._variants import origin
+from ._variants import is_ours, origin
 
 STATIONARY = 1e-2  # a relative gap of 1e-6 gives about 1e-3
 
@@ -46,8 +46,7 @@ def _nearest(problem: Problem, x: Array) -> Nearest | None:
         return _nearest(made.base, made.change.original(x))
     if problem.structure:
         return _from_pieces(problem.structure, x)
-    module = getattr(getattr(problem._function, "fun", None), "__module__", None)
-    return _from_samples(problem, x) if str(module).startswith(f"{__package__}._coll") else None
+    return _from_samples(problem, x) if is_ours(problem) else None
 
 
 def _from_pieces(structure: Structure, x: Array) -> Nearest | None:

@@ -175,3 +175,11 @@ def _changed(problem: Problem, change: Change, name: str) -> Problem:
         x_star=None if problem.x_star is None else change.point(problem.x_star),
         f_star=None if problem.f_star is None else change.weight * problem.f_star,
     )
+
+
+def is_ours(problem: Problem) -> bool:
+    """Whether the harness may evaluate the problem for its own purposes."""
+    if made := origin(problem):
+        return is_ours(made.base)
+    home = getattr(getattr(problem._function, "fun", None), "__module__", None)
+    return problem.structure is not None or str(home).startswith("nsobench.problems.")

@@ -29,8 +29,8 @@ class Bundle:
     def __len__(self) -> int:
         return len(self.errors)
 
-    def add(self, g: Array, error: float = 0.0) -> None:
-        self._store(G=g, errors=error)
+    def add(self, g: Array) -> None:
+        self._store(G=g, errors=0.0)
 
     def shortest(self) -> Array:
         """The shortest convex combination of the subgradients."""

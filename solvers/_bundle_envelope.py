@@ -53,7 +53,8 @@ class BundleEnvelope(Envelope):
             F = self._objective(x, y, cuts.f)
             # Around y, the proximal term tilts every cut by its own gradient.
             pull = metric.whiten(metric.times(y - x))
-            step = solve_bundle(cuts.G + pull, self._errors(weight), weight, cuts.lam)
+            errors = cuts.localised(cuts.errors, LOCALITY * weight)
+            step = solve_bundle(cuts.G + pull, errors, weight, cuts.lam)
             cuts.lam = step.lam
             error = step.error + float(step.aggregate @ step.aggregate) / (2 * u)
             slope = step.lam @ cuts.G
@@ -71,13 +72,6 @@ class BundleEnvelope(Envelope):
 
     def _objective(self, x: Array, y: Array, f: float) -> float:
         return f + float(self.metric.times(y - x) @ (y - x)) / 2
-
-    def _errors(self, weight: float) -> Array:
-        """On a nonconvex f, a cut counts for less the farther away it was made."""
-        cuts = self._cuts
-        if cuts.convex:
-            return np.maximum(cuts.errors, 0)
-        return np.maximum(np.abs(cuts.errors), LOCALITY * weight * cuts.squared_distances())
 
     def _try(self, x: Array, step: Step, F: float, weight: float) -> bool:
         """One eval of the inner method. False if its point is the last one over again."""

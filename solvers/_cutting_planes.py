@@ -9,8 +9,8 @@ from nsobench.problems._types import Array, Indices
 
 from ._bundle import Bundle
 from ._subproblems.bundle import Step, solve_bundle
+from ._subproblems.linear import EPS
 
-EPSILON = float(np.finfo(float).eps)
 SYMMETRY = 1e-3  # how nearly two cuts must miss each other's points equally to count as one piece
 
 
@@ -45,11 +45,11 @@ class CuttingPlanes(Bundle):
         d, f, g = trial
         change, slope, length = f - self.f, float(g.dot(d)), float(d.dot(d))
         # Rounding must not lift a cut above f, nor pass for curvature.
-        noise = EPSILON * (abs(f) + abs(self.f) + abs(slope))
+        noise = EPS * (abs(f) + abs(self.f) + abs(slope))
         error = slope - change + noise
         values = np.einsum("ij,ij->i", self.G, self.offsets) - self.errors  # f there, less self.f
         squares = self.squared_distances() + length
-        halves = 0.5 * np.maximum(squares - 2 * self.offsets.dot(d), EPSILON * squares) + 1e-300
+        halves = 0.5 * np.maximum(squares - 2 * self.offsets.dot(d), EPS * squares) + 1e-300
         # The curvature that takes each old cut to the new point, and the new cut to each old one.
         old = (change + self.errors - self.G.dot(d) + noise) / halves
         new = np.where(self.spreads > 0, math.inf, (values + error - self.offsets.dot(g)) / halves)
@@ -80,7 +80,6 @@ class CuttingPlanes(Bundle):
     def step(self, u: float, locality: float = 0.0, tilt: float = 0.0) -> Step:
         """The proximal step for the weight u.
 
-        On a nonconvex f a cut at distance s counts as at least locality · s² below the centre.
         With a tilt, a cut on a smooth piece gives way to the tangent at the centre of the cut plus
         that fraction of its curvature, which is closer to the piece but no longer a lower bound.
         """
@@ -92,11 +91,15 @@ class CuttingPlanes(Bundle):
             if bend.any():
                 G = G - bend[:, None] * self.offsets
                 errors = errors - 0.5 * bend * self.squared_distances()
-        if not self.convex:
-            errors = np.maximum(np.abs(errors), locality * self.squared_distances())
-        step = solve_bundle(G, np.maximum(errors, 0), u, self.lam)
+        step = solve_bundle(G, self.localised(errors, locality), u, self.lam)
         self.lam = step.lam
         return step
+
+    def localised(self, errors: Array, locality: float) -> Array:
+        """On a nonconvex f a cut at distance s counts as at least locality · s² below f(x)."""
+        if self.convex:
+            return np.maximum(errors, 0)
+        return np.maximum(np.abs(errors), locality * self.squared_distances())
 
     def squared_distances(self) -> Array:
         return np.asarray(np.einsum("ij,ij->i", self.offsets, self.offsets) + self.spreads)

@@ -18,7 +18,7 @@ from nsobench.problems._types import Array
 from ._status import Status, Stop
 
 ORDERS = ("value", "subgradient", "jacobian", "hessian")
-VALUE, SUBGRADIENT, JACOBIAN, HESSIAN = range(4)
+VALUE, SUBGRADIENT = 0, 1  # positions in ORDERS
 
 UNBOUNDED = 1e14  # f below −UNBOUNDED · (1 + |f0|) ends the run
 HUGE = 1e100

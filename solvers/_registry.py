@@ -109,10 +109,10 @@ def resolve(solver: "str | Callable[..., Any] | Solver", /, **chosen: Any) -> So
     if isinstance(solver, Solver):
         return solver.choose(chosen)
     if callable(solver):
-        if isinstance(solver, partial) and not solver.args and not _known(solver):
+        if isinstance(solver, partial) and not solver.args and not registered(solver):
             return resolve(solver.func, **solver.keywords | chosen)
         name = getattr(solver, "__name__", "solver")
-        return (_known(solver) or Solver(name, solver)).choose(chosen)
+        return (registered(solver) or Solver(name, solver)).choose(chosen)
     match = re.fullmatch(r"([^\[\]]*)(?:\[(.*)\])?", str(solver).strip(), re.DOTALL)
     if not match:
         raise InputError(f"cannot read {solver!r}; write a solver as name or name[option=value]")
@@ -127,7 +127,7 @@ def resolve(solver: "str | Callable[..., Any] | Solver", /, **chosen: Any) -> So
     return _solvers[name].choose(written | chosen)
 
 
-def _known(function: Callable[..., Any]) -> Solver | None:
+def registered(function: Callable[..., Any]) -> Solver | None:
     return next((entry for entry in entries() if entry.function is function), None)
 
 

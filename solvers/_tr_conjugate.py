@@ -73,7 +73,7 @@ def tr_conjugate(
 
         # Step 4
         trial = Trial(delta, *oracle.value_and_subgradient(model.x + delta))
-        r = (model.f - trial.f) / (0.5 * (step.decrease + step.error))  # Δf_k / ΔΦ_k
+        r = (model.f - trial.f) / step.value  # Δf_k / ΔΦ_k
         if trial.f == math.inf:
             proximity.retreat()
         elif keep_cuts or r >= beta:

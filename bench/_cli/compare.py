@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from .shared import echo
+
 
 @click.command("compare")
 @click.argument("base", type=click.Path(path_type=Path))
@@ -26,8 +28,7 @@ def command(base: Path, new: Path, markdown: Path | None) -> None:
     from nsobench._storage.results import load
 
     comparison = compare(load(base), load(new))
-    encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe cannot take every name
-    click.echo(as_text(comparison).encode(encoding, "replace").decode(encoding))
+    echo(as_text(comparison))
     if markdown:
         markdown.parent.mkdir(parents=True, exist_ok=True)
         with markdown.open("a", encoding="utf-8") as file:

@@ -6,7 +6,6 @@ import pandas as pd
 from nsobench import problems
 from nsobench.solvers._registry import resolve
 
-from .._analysis.success import judge
 from .._running.run import run
 from .coexhauster import example
 from .lab import Lab
@@ -96,7 +95,7 @@ def repairs() -> pd.DataFrame:
         columns=["paper", "variant", "solver"],
     )
     results = run(REPAIR_PROBLEMS, list(variants["solver"]), None, budget=BUDGET)
-    runs = judge(_checked(results.runs), results.traces).sort_values("problem")
+    runs = _checked(results.runs).sort_values("problem")
     return variants.merge(
         runs[["solver", "problem", "status", "solved", "evals_to_target", "evals"]]
     )

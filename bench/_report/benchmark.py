@@ -83,7 +83,8 @@ def _contents(merged: Merged, files: _Files) -> dict[str, Any]:
 
     files.table("advice", findings.advice(compared[0], classes))
     files.table("runs", findings.outcomes(runs))
-    _overview(runs, classes, files)
+    pairs = ranking.spread(runs)
+    _overview(runs, pairs, classes, files)
     _trouble(runs, files)
     _history(merged, classes, files)
     return {
@@ -93,7 +94,7 @@ def _contents(merged: Merged, files: _Files) -> dict[str, Any]:
         "quickest": findings.quickest(compared[0]),
         "profiles": _profiles(merged, compared[0], classes, files),
         "recorded": _recorded(runs, files),
-        "problems": _problems(runs, merged.traces, files),
+        "problems": _problems(runs, pairs, merged.traces, files),
     }
 
 
@@ -115,8 +116,9 @@ def _ranking(runs: pd.DataFrame, k: int, classes: dict[str, str], files: _Files)
     }
 
 
-def _overview(runs: pd.DataFrame, classes: dict[str, str], files: _Files) -> None:
-    pairs = ranking.spread(runs)
+def _overview(
+    runs: pd.DataFrame, pairs: pd.DataFrame, classes: dict[str, str], files: _Files
+) -> None:
     files.figure("heat-map", heat_map, pairs, list(runs["problem"].unique()), classes)
     medians = pairs.pivot(index="problem", columns="solver", values="median")[list(classes)]
     medians.columns = pd.Index([f"{solver} ({name})" for solver, name in classes.items()])
@@ -154,10 +156,12 @@ def _profiles(
     return found
 
 
-def _problems(runs: pd.DataFrame, traces: pd.DataFrame, files: _Files) -> list[dict[str, Any]]:
+def _problems(
+    runs: pd.DataFrame, pairs: pd.DataFrame, traces: pd.DataFrame, files: _Files
+) -> list[dict[str, Any]]:
     sections = []
     traces_of = dict(list(traces.groupby("problem")))
-    spreads = dict(list(ranking.spread(runs).groupby("problem")))
+    spreads = dict(list(pairs.groupby("problem")))
     for problem, own in runs.groupby("problem"):
         name, start = file_name(str(problem)), own["start"].min()
         shown = own[own["start"] == start]
@@ -174,8 +178,8 @@ def _problems(runs: pd.DataFrame, traces: pd.DataFrame, files: _Files) -> list[d
             )
         if own["start"].nunique() > 1 and own["solved"].any():
             tried = own["solver"][own["status"] != "unsupported"].drop_duplicates()
-            pairs = pd.merge(tried, spreads[problem], on="solver")
-            section["spread"] = files.figure(f"spread-{name}", figures.spread, problem, pairs)
+            ordered = pd.merge(tried, spreads[problem], on="solver")
+            section["spread"] = files.figure(f"spread-{name}", figures.spread, problem, ordered)
         sections.append(section)
     return sections
 

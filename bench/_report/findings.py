@@ -8,7 +8,7 @@ import pandas as pd
 
 from nsobench._analysis.merge import Merged, recoded
 from nsobench._analysis.ranking import by_class, rank, totals
-from nsobench._analysis.success import failed, relative_gap
+from nsobench._analysis.success import KEY, failed, relative_gap
 from nsobench.problems._stationarity import STATIONARY
 
 from .tables import cell
@@ -92,14 +92,14 @@ def _flags(runs: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
 
 def flagged(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The runs that deserve a second look, by table name."""
-    flags, key = _flags(runs), ["problem", "solver", "start"]
+    flags = _flags(runs)
     runs = runs.assign(gap=relative_gap(runs), message=runs["message"].map(_message))
     tables = {
         "not-stationary": runs.loc[
-            flags["not stationary"], [*key, "solved", "gap", "stationarity"]
+            flags["not stationary"], [*KEY, "solved", "gap", "stationarity"]
         ],
-        "below-optimum": runs.loc[flags["below f*"], [*key, "status", "optimum", "f_star", "gap"]],
-        "errors": runs.loc[flags["error"], [*key, "solved", "message"]],
+        "below-optimum": runs.loc[flags["below f*"], [*KEY, "status", "optimum", "f_star", "gap"]],
+        "errors": runs.loc[flags["error"], [*KEY, "solved", "message"]],
     }
     return {name: t.rename(columns={"f_star": "f*"}) for name, t in tables.items() if len(t)}
 

@@ -1,4 +1,4 @@
-"""Checks of the numbers that `solve` and `run` take, and the JSON form of any value."""
+"""Checks of what `solve` and `run` take, and the JSON form of any value."""
 
 import math
 import numbers
@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from nsobench import problems
 from nsobench.problems._errors import InputError
+
+
+def as_problem(problem: object) -> problems.Problem:
+    if isinstance(problem, str):
+        return problems.get(problem)
+    if not isinstance(problem, problems.Problem):
+        raise InputError(
+            f"a problem is a name or a Problem, not {problem!r}; Problem.from_oracle makes one"
+        )
+    return problem
 
 
 def whole(value: Any, what: str, least: int) -> int:

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from nsobench import problems, solvers
-from nsobench.problems import Problem
 from nsobench.problems import _registry as problem_registry
 from nsobench.problems._errors import InputError
+from nsobench.problems._variants import is_ours
 from nsobench.solvers import _registry as solver_registry
 from nsobench.solvers._execute import check_budget
 
@@ -20,10 +20,10 @@ from .._storage.privacy import without_paths
 from .._storage.provenance import NUMERICAL, versions
 from . import plugins
 from .fingerprint import Fingerprint
-from .inputs import check_timeout, plain, whole
+from .inputs import as_problem, check_timeout, plain, whole
 from .shipping import Kit, pack
 from .sources import Source, gather, own_digest
-from .task import Row, Task, is_ours
+from .task import Row, Task
 
 MAX_RUNS = 2_000_000  # in one command, whose results must fit in memory
 
@@ -130,11 +130,7 @@ def _problem(problem: object) -> _Item:
         entry, n = problem_registry.resolve(problem)
         if entry.collection != "user":  # the worker builds it, and only if the run is needed
             return _Item(problem, problem, problem, {}, n)
-        problem = problems.get(problem)
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"a problem is a name or a Problem, not {problem!r}; Problem.from_oracle makes one"
-        )
+    problem = as_problem(problem)
     code = Fingerprint(problem)
     payload = pack(problem, code.homes, f"the problem {problem.name!r}")
     # The harness may not probe a user's black box for `definition`, so its code has to tell.

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from nsobench import problems, solvers
 from nsobench.problems._errors import InputError
-from nsobench.solvers._registry import entries
+from nsobench.solvers._registry import registered
 
 from .sources import PLUGIN_MODULES, imported, is_users, locate
 
@@ -53,7 +53,7 @@ def _adopt(name: str, target: object) -> None:
     """An entry point names a module, a problem, a solver, or a function that registers some."""
     if isinstance(target, problems.Problem):
         problems.register(target)
-    elif callable(target) and not any(entry.function is target for entry in entries()):
+    elif callable(target) and not registered(target):
         if inspect.signature(target).parameters:
             solvers.register(name)(target)
         else:

@@ -14,7 +14,7 @@ from nsobench.problems import Problem
 from nsobench.solvers._execute import DEFAULT_BUDGET
 
 from .._analysis.merge import same_definition
-from .._analysis.success import KEY
+from .._analysis.success import CASE, KEY
 from .._storage.folder import Folder, open_folder
 from .._storage.privacy import anonymous
 from .._storage.results import Results, among, select
@@ -123,8 +123,7 @@ def _needed(plan: Plan, folder: Folder, force: bool, display: Progress) -> list[
 
 def _redefined(asked: pd.DataFrame, stored: pd.DataFrame) -> list[str]:
     """The problems on which the folder's other runs disagree with the runs asked for."""
-    place = ["problem", "start"]
-    current = asked[asked["evals"] > 0].drop_duplicates(place)
-    others = stored[~among(stored, asked) & (stored["evals"] > 0)].merge(current[place])
-    same = same_definition(others, others[place].merge(current, how="left"))
+    current = asked[asked["evals"] > 0].drop_duplicates(CASE)
+    others = stored[~among(stored, asked) & (stored["evals"] > 0)].merge(current[CASE])
+    same = same_definition(others, others[CASE].merge(current, how="left"))
     return sorted(set(others["problem"][~same]))

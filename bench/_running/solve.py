@@ -9,18 +9,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from nsobench import problems
 from nsobench.problems import Problem
-from nsobench.problems._errors import InputError, finite_vector
+from nsobench.problems._errors import finite_vector
 from nsobench.problems._types import Array
+from nsobench.problems._variants import is_ours
 from nsobench.solvers._execute import DEFAULT_BUDGET, Outcome, check_budget, execute
 from nsobench.solvers._registry import resolve
 
 from .._analysis.success import judge
 from .._storage.journal import frames
-from .inputs import check_timeout, whole
+from .inputs import as_problem, check_timeout, whole
 from .plugins import load_plugins
-from .task import describe, is_ours, measure
+from .task import describe, measure
 
 DEFAULT_SOLVER = "proximal-bundle"
 
@@ -66,11 +66,7 @@ def solve(
     load_plugins()
     method = resolve(solver, **options)
     budget, timeout, seed = check_budget(budget), check_timeout(timeout), whole(seed, "the seed", 0)
-    posed = problems.get(problem) if isinstance(problem, str) else problem
-    if not isinstance(posed, Problem):
-        raise InputError(
-            f"a problem is a name or a Problem, not {problem!r}; Problem.from_oracle makes one"
-        )
+    posed = as_problem(problem)
     if x0 is not None:
         posed = replace(posed, x0=finite_vector(x0, "the start", posed.n))
     with threadpool_limits(1):  # as in a worker, so that `run` gives the same digits

@@ -11,7 +11,6 @@ import numpy as np
 from nsobench import problems
 from nsobench.problems import Problem
 from nsobench.problems._stationarity import stationarity
-from nsobench.problems._variants import origin
 from nsobench.solvers._execute import Outcome
 from nsobench.solvers._oracle import ORDERS
 
@@ -38,14 +37,6 @@ def _build(problem: str | bytes) -> Problem:
 
 
 _kept = lru_cache(maxsize=2)(_build)  # tasks come problem by problem
-
-
-def is_ours(problem: Problem) -> bool:
-    """Whether the harness may evaluate the problem for its own purposes."""
-    if made := origin(problem):
-        return is_ours(made.base)
-    home = getattr(getattr(problem._function, "fun", None), "__module__", None)
-    return problem.structure is not None or str(home).startswith("nsobench.problems.")
 
 
 def describe(problem: Problem, ours: bool) -> Row:
